@@ -1,0 +1,1 @@
+"""Boards, clocks and the build flow. Private: use `spikegate build`."""

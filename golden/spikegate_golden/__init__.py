@@ -1,0 +1,1 @@
+"""Settings, wire format and integer models of the chip. Private: use `spikegate`."""

@@ -1,0 +1,1 @@
+"""What both instruments share on the way to the host: packets, status, FIFO and triggers."""

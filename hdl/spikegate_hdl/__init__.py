@@ -1,0 +1,1 @@
+"""Amaranth gateware. Private: other projects take the cores from `spikegate verilog`."""

@@ -1,0 +1,3 @@
+from spikegate._cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""Packet bytes: the engines that make them and the decoder that reads them."""

@@ -1,0 +1,1 @@
+"""Recordings: what is read from files, and its conversion to 16-bit counts."""

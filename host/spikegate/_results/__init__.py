@@ -1,0 +1,1 @@
+"""What a run yields and stores: spikes, profile and summary."""

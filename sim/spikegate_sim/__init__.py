@@ -1,0 +1,1 @@
+"""Verilator harness, virtual board, chip models and benches. Private: use `spikegate`."""
