@@ -1,0 +1,112 @@
+"""One HTML file that opens offline, from sections of text, facts, tables and figures."""
+
+import base64
+import functools
+import importlib.util
+import math
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Literal
+
+import jinja2
+
+from spikegate._report.plots import Figure, to_json
+
+_ASSETS = Path(__file__).with_name("assets")
+
+
+@dataclass(frozen=True)
+class Badge:
+    """A word on a coloured ground. It can stand as a fact or a table's cell."""
+
+    text: str
+    tone: Literal["good", "warn", "bad", "plain"] = "plain"
+
+
+@dataclass(frozen=True)
+class Swatch:
+    """A name beside the colour it has in the figures."""
+
+    text: str
+    colour: str
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Section:
+    """Shown in the order of its fields. Every string is text, never markup."""
+
+    title: str | Swatch
+    text: str = ""  # a blank line starts a paragraph
+    facts: Mapping[str, object] = field(default_factory=dict)
+    tables: Sequence[Table] = ()
+    figures: Sequence[Figure] = ()
+    parts: Sequence["Section"] = ()
+    notices: Sequence[str] = ()  # shown first, under the title
+    badges: Sequence[Badge] = ()  # beside the title
+    folded: bool = False  # opens on a click
+
+
+def render_page(
+    title: str, sections: Sequence[Section], *, subtitle: str = "", html: str = "", script: str = ""
+) -> str:
+    """`html` goes above the sections and `script` runs last. They are for a page's own controls,
+    and are the only arguments that are not escaped."""
+    figures: list[Figure] = []
+
+    def place(figure: Figure) -> int:
+        figures.append(figure)
+        return len(figures) - 1
+
+    def packed_figures() -> str:
+        return base64.b64encode(zlib.compress(to_json(figures), 4)).decode()
+
+    return _template().render(
+        title=title,
+        subtitle=subtitle,
+        sections=sections,
+        place=place,
+        packed_figures=packed_figures,
+        style=(_ASSETS / "page.css").read_text("utf-8"),
+        html=html,
+        scripts=[_plotly_script(), (_ASSETS / "page.js").read_text("utf-8"), script],
+    )
+
+
+def show(value: object) -> str:
+    """A cell or fact as text: whole numbers in full, others to three figures, a dash for none."""
+    if value is None or (isinstance(value, Real) and math.isnan(value)):
+        return "\N{EN DASH}"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}"
+    if isinstance(value, Real):
+        return f"{float(value):,.0f}" if abs(float(value)) >= 100 else f"{float(value):.3g}"
+    return str(value)
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["show"] = show
+    environment.tests["badge"] = lambda value: isinstance(value, Badge)
+    environment.tests["swatch"] = lambda value: isinstance(value, Swatch)
+    return environment.from_string((_ASSETS / "page.html").read_text("utf-8"))
+
+
+def _plotly_script() -> str:
+    # Found without importing plotly, which would cost more than the whole report.
+    package = importlib.util.find_spec("plotly")
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError("No module named 'plotly'", name="plotly")
+    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")

@@ -1,0 +1,1 @@
+"""Simulated recordings whose spikes are known, and scores against them."""
