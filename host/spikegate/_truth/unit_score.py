@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+
+from spikegate._truth.pairing import pair_times
 
 WINDOW_MS = 1.0
 
@@ -51,20 +52,14 @@ def score_units(truth: np.ndarray, spikes: np.ndarray, window_ms: float = WINDOW
     matches: list[UnitMatch] = []
     confusion = {}
     for channel in np.union1d(truth["channel"], spikes["channel"]).tolist():
-        on_channel, confusion[channel] = _score_channel(
-            channel, _in_order(truth, channel), _in_order(spikes, channel), window_ms / 1000
-        )
+        true, found = truth[truth["channel"] == channel], spikes[spikes["channel"] == channel]
+        on_channel, confusion[channel] = _score_channel(channel, true, found, window_ms / 1000)
         matches += on_channel
     labelled = int((spikes["unit"] > 0).sum())
     claimed = sum(match.hits + match.false for match in matches)
     accuracy = float(np.mean([m.accuracy for m in matches])) if matches else float(not labelled)
     surplus = 1 - claimed / labelled if labelled else 0.0
     return UnitScore(accuracy, surplus, window_ms, tuple(matches), confusion)
-
-
-def _in_order(rows: np.ndarray, channel: int) -> np.ndarray:
-    rows = rows[rows["channel"] == channel]
-    return rows[np.argsort(rows["time_s"], kind="stable")]
 
 
 def _score_channel(
@@ -76,8 +71,8 @@ def _score_channel(
     found_rows = [np.flatnonzero(found_index == n) for n in range(len(found_units))]
 
     def pairs(true: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        partners = _partners(truth["time_s"][true], spikes["time_s"][found], window_s)
-        return true[partners >= 0], found[partners[partners >= 0]]
+        in_true, in_found = pair_times(truth["time_s"][true], spikes["time_s"][found], window_s)
+        return true[in_true], found[in_found]
 
     agreement = np.zeros((len(true_units), len(found_units)))
     for i, j in np.ndindex(agreement.shape):
@@ -106,18 +101,3 @@ def _score_channel(
     np.add.at(counts, (true_index, np.append(found_index, -1)[partner]), 1)
     np.add.at(counts[-1], found_index[np.setdiff1d(spare, found)], 1)
     return matches, Confusion(tuple(true_units.tolist()), tuple(found_units.tolist()), counts)
-
-
-@numba.njit(cache=True)
-def _partners(true_s: np.ndarray, found_s: np.ndarray, window_s: float) -> np.ndarray:
-    """For each true time, the index of its found time or -1. Both rise. Taking the earliest
-    free time within the window gives as many one-to-one pairs as there can be."""
-    partners = np.full(len(true_s), -1)
-    free = 0
-    for n, time_s in enumerate(true_s):
-        while free < len(found_s) and found_s[free] < time_s - window_s:
-            free += 1
-        if free < len(found_s) and found_s[free] <= time_s + window_s:
-            partners[n] = free
-            free += 1
-    return partners
