@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
-Span = Literal["full", "half", "third", "quarter"]
+Span = Literal["full", "two-thirds", "half", "third", "quarter"]
 
 INK = "#1d2733"
 ACCENT = "#1f6fb5"

@@ -17,7 +17,7 @@ const spikegate = (() => {
       font: { color: "#47525e", family: getComputedStyle(document.body).fontFamily, size: 11 },
       hovermode: "closest",
       legend: { itemsizing: "constant", orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-      margin: { b: 38, l: 54, r: 10, t: 10 },
+      margin: { b: 38, l: 62, r: 10, t: 10 },
       modebar: { bgcolor: "rgba(255,255,255,0.8)" },
       xaxis: axis,
       yaxis: axis,

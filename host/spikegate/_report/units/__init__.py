@@ -1,0 +1,1 @@
+"""The sections that every sorting method shares, and the measures behind them."""

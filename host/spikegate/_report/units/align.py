@@ -1,0 +1,35 @@
+"""Lines up a unit's waveforms to a fraction of a frame."""
+
+import numpy as np
+
+
+def align(windows: np.ndarray, peak: int, slack: int) -> np.ndarray:
+    """Each window has its spike within about `slack` frames of `peak`. The rows returned are
+    `margin(slack)` frames shorter at each end, and their common extremum is at the frame that
+    `peak` was."""
+    windows = windows.astype(np.float32)
+    edge = margin(slack)
+    length = windows.shape[1] - 2 * edge
+    typical = np.median(windows, axis=0)
+    offset = int(np.abs(typical[peak - slack : peak + slack + 1]).argmax()) - slack
+    core = slice(peak + offset - 2 * slack, peak + offset + 2 * slack + 1)
+    near = windows[:, core.start - slack - 1 : core.stop + slack + 1]
+    views = np.lib.stride_tricks.sliding_window_view(near, core.stop - core.start, axis=1)
+    fits = views @ typical[core]
+
+    rows = np.arange(len(windows))
+    best = fits[:, 1:-1].argmax(axis=1) + 1
+    before, at, after = fits[rows, best - 1], fits[rows, best], fits[rows, best + 1]
+    bend = np.minimum(before - 2 * at + after, -1e-9)
+    shifts = offset + best - slack - 1 + (0.5 * (before - after) / bend).clip(-0.5, 0.5)
+
+    whole = np.floor(shifts).astype(int)
+    t = (shifts - whole).astype(np.float32)[:, None]
+    taps = windows[rows[:, None], (edge + whole - 1)[:, None] + np.arange(length + 3)]
+    a, b, c, d = (taps[:, n : n + length] for n in range(4))
+    # Catmull-Rom: a straight line would flatten the peaks that fall between frames.
+    return b + 0.5 * t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
+
+
+def margin(slack: int) -> int:
+    return 2 * slack + 2

@@ -1,0 +1,150 @@
+"""The figures that show all the units of a channel together."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from spikegate._report import plots
+from spikegate._report.plots import Figure, Trace
+from spikegate._report.units.activity import group_rows
+from spikegate._report.units.cards import ChannelView
+from spikegate._report.units.excerpts import ChannelExcerpts, evenly
+from spikegate._report.units.signal import FilteredSignal, Piece
+
+# (piece, column) -> the upper and lower thresholds in counts, for each frame of the piece.
+Thresholds = Callable[[Piece, int], tuple[np.ndarray, np.ndarray]]
+
+_TRACE_S = 0.2
+_TRACE_FRAMES_IN_ALL = 300_000
+_MOST_MARKS = 5_000
+_HEIGHT_PX = 230
+
+
+def outline_figure(outline: np.ndarray, excerpts: ChannelExcerpts, view: ChannelView) -> Figure:
+    time_s, low, high = outline.T
+    low, high = (plots.rounded(edge * view.unit_per_count, 3) for edge in (low, high))
+    fill = {"fillcolor": "#b9c2cb", "line": {"width": 0.5, "color": "#b9c2cb"}}
+    shown = evenly(np.arange(len(excerpts.spikes)), _MOST_MARKS)
+    marks = _marks(excerpts.spikes[shown], excerpts.peaks[shown] * view.unit_per_count, 4)
+    caption = "The whole recording, band-passed"
+    if len(shown) < len(excerpts.spikes):
+        caption += f", with {len(shown):,} of its spikes marked"
+    return plots.figure(
+        caption,
+        [plots.band(time_s, low, high) | fill, *marks],
+        "s",
+        view.unit,
+        span="full",
+        height=_HEIGHT_PX,
+        xaxis={"range": view.activity.edges_s[[0, -1]]},
+    )
+
+
+def trace_figure(
+    signal: FilteredSignal,
+    column: int,
+    excerpts: ChannelExcerpts,
+    view: ChannelView,
+    thresholds: Thresholds | None,
+) -> Figure:
+    piece = _telling_piece(signal, excerpts)
+    values = signal.read(piece, column) * view.unit_per_count
+    start_s = signal.time_s(piece.segment, np.array(piece.start))
+    # A start and a step take less room than a time for every frame.
+    clock = {"x": None, "x0": float(start_s), "dx": 1 / signal.rate_hz}
+    traces = [plots.line((), plots.rounded(values, 3), "", "#47525e", 0.8) | clock]
+    for n, level in enumerate(thresholds(piece, column) if thresholds else ()):
+        frames = np.union1d(np.flatnonzero(np.diff(level)) + 1, [0, len(level) - 1])
+        x, y = start_s + frames / signal.rate_hz, level[frames] * view.unit_per_count
+        dashes = {"dash": "dash", "shape": "hv"}
+        traces.append(plots.line(x, y, "" if n else "thresholds", plots.WARNING, 1, line=dashes))
+
+    segments, frames = signal.locate(excerpts.spikes["time_s"])
+    inside = (segments == piece.segment) & (frames >= piece.start) & (frames < piece.stop)
+    traces += _marks(excerpts.spikes[inside], values[frames[inside] - piece.start], 7)
+    caption = f"{1000 * len(values) / signal.rate_hz:.0f} ms of the band-passed trace"
+    limits = {"range": [start_s, start_s + len(values) / signal.rate_hz]}
+    return plots.figure(
+        caption, traces, "s", view.unit, span="two-thirds", height=_HEIGHT_PX, xaxis=limits
+    )
+
+
+def _telling_piece(signal: FilteredSignal, excerpts: ChannelExcerpts) -> Piece:
+    """A short stretch, among those whose spikes are known, that shows as many units as any."""
+    room = _TRACE_FRAMES_IN_ALL // len(signal.recording.channel_numbers)
+    length = min(round(_TRACE_S * signal.rate_hz), room)
+    segments, frames = signal.locate(excerpts.spikes["time_s"])
+    pieces = np.array(excerpts.pieces)
+    candidates = [
+        Piece(segment, start, min(start + length, last))
+        for segment, first, last in evenly(pieces, 64).tolist()
+        for start in range(first, max(first + 1, last - length + 1), length)
+    ]
+    places = (segments << 40) + frames
+    bounds = np.array(candidates)
+    firsts, lasts = np.searchsorted(places, (bounds[:, 0] << 40) + bounds[:, 1:].T)
+    units = excerpts.spikes["unit"].tolist()
+    merits = [
+        (len(set(units[first:last]) - {0}), piece.stop - piece.start, min(last - first, 12))
+        for piece, first, last in zip(candidates, firsts, lasts, strict=True)
+    ]
+    return candidates[merits.index(max(merits))]
+
+
+def _marks(rows: np.ndarray, values: np.ndarray, size: float) -> list[Trace]:
+    return [
+        plots.points(
+            rows["time_s"][index],
+            plots.rounded(values[index], 3),
+            plots.unit_name(unit),
+            plots.unit_colour(unit),
+            size,
+        )
+        for unit, index in group_rows(np.arange(len(rows)), rows["unit"]).items()
+    ]
+
+
+def waveforms_figure(view: ChannelView) -> Figure:
+    time_ms = np.round(np.asarray(view.measured.waveform_ms), 3)
+    traces = [
+        plots.line(
+            time_ms,
+            plots.rounded(np.median(found.waveforms, axis=0) * view.unit_per_count, 3),
+            plots.unit_name(found.activity.unit),
+            plots.unit_colour(found.activity.unit),
+            2,
+        )
+        for found in view.measured.units
+        if found.activity.unit and found.waveforms is not None
+    ]
+    return plots.figure(
+        "Median waveforms",
+        traces,
+        "ms",
+        view.unit,
+        span="third",
+        height=_HEIGHT_PX,
+        showlegend=False,
+    )
+
+
+def raster_figure(rows: np.ndarray, view: ChannelView) -> Figure:
+    units = [found.activity.unit for found in view.measured.units]
+    traces = []
+    for unit, time_s in group_rows(rows["time_s"], rows["unit"]).items():
+        # One broken line draws far faster than a marker for each spike.
+        x = np.round(time_s, 4).repeat(3)
+        y = np.tile(units.index(unit) + np.array([-0.4, 0.4, np.nan]), len(time_s))
+        traces.append(plots.line(x, y, "", plots.unit_colour(unit), 0.8, hoverinfo="x"))
+    caption, (start_s, stop_s) = "Raster", view.activity.edges_s[[0, -1]]
+    if len(rows) < sum(found.activity.count for found in view.measured.units):
+        caption, stop_s = f"Raster of the first {len(rows):,} spikes", rows["time_s"][-1]
+    names = {
+        "tickvals": list(range(len(units))),
+        "ticktext": [plots.unit_name(unit) for unit in units],
+        "range": [len(units) - 0.4, -0.6],
+        "showgrid": False,
+    }
+    limits = {"range": [start_s, stop_s]}
+    height = 56 + 20 * len(units)
+    return plots.figure(caption, traces, "s", span="full", height=height, xaxis=limits, yaxis=names)

@@ -1,0 +1,66 @@
+"""Stretches of a recording, as the sorter's band-pass leaves them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from spikegate._read.scale import Counts, Scale
+from spikegate_golden.sorter.filter import Filter, FilterSettings
+
+_SETTLING_S = 0.01
+
+
+class Piece(NamedTuple):
+    """Frames `start` to `stop` of a segment."""
+
+    segment: int
+    start: int
+    stop: int
+
+
+class FilteredSignal:
+    """Values are counts; `unit_per_count` turns them into the recording's own unit."""
+
+    def __init__(self, counts: Counts, band_pass: FilterSettings) -> None:
+        self._counts, self._band_pass = counts, band_pass
+        self.rate_hz, self.recording = counts.rate_hz, counts.recording
+        self.unit = self.recording.unit or "file units"
+        peak_gain = np.abs(signal.freqz(*band_pass.transfer_function(), worN=128)[1]).max()
+        self.unit_per_count = 1 / (peak_gain * np.array(counts.scale.gains))
+        self._starts_s = np.array([segment.start_s for segment in self.recording.segments])
+
+    def locate(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The segment and frame at which each time of the input leaves the filter."""
+        segments = (np.searchsorted(self._starts_s, time_s, "right") - 1).clip(0)
+        frames = (time_s - self._starts_s[segments]) * self.rate_hz + self._band_pass.delay_frames
+        return segments, np.rint(frames).astype(np.int64)
+
+    def time_s(self, segment: int, frames: np.ndarray) -> np.ndarray:
+        return self._starts_s[segment] + (frames - self._band_pass.delay_frames) / self.rate_hz
+
+    def read(self, piece: Piece, column: int | None = None) -> np.ndarray:
+        """(frames, channels) int16, or one column of that. Zero beyond the segment's ends."""
+        first = max(0, piece.start - round(_SETTLING_S * self.rate_hz))
+        values, scale = self.recording.samples(first, piece.stop, piece.segment), self._counts.scale
+        if column is not None:
+            values = values[:, column : column + 1]
+            scale = Scale((scale.offsets[column],), (scale.gains[column],))
+        filtered = Filter(self._band_pass, values.shape[1]).process(scale.to_counts(values))
+        whole = np.zeros((piece.stop - piece.start, values.shape[1]), np.int16)
+        inside = filtered[max(0, piece.start - first) :]
+        whole[max(0, -piece.start) :][: len(inside)] = inside
+        return whole if column is None else whole[:, 0]
+
+    def spread_pieces(self, total_frames: int, count: int) -> list[Piece]:
+        """Pieces of about `total_frames` in all, spread evenly. They cover a short recording."""
+        step = max(1, total_frames // count)
+        lengths = np.array([segment.frames for segment in self.recording.segments])
+        ends = np.cumsum(-(-lengths // step))
+        wanted = ends[-1] if lengths.sum() <= total_frames else min(count, ends[-1])
+        pieces = []
+        for n in np.linspace(0, ends[-1] - 1, wanted).round().astype(int).tolist():
+            segment = int(np.searchsorted(ends, n, "right"))
+            start = (n - int(ends[segment - 1] if segment else 0)) * step
+            pieces.append(Piece(segment, start, min(start + step, int(lengths[segment]))))
+        return pieces
