@@ -1,0 +1,88 @@
+"""What every format's reader is given, and what it gives back."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from spikegate._read.recording import Segment
+from spikegate_golden.errors import InputError, ToolError
+
+MAX_CHANNELS = 16_384
+MAX_SEGMENTS = 100_000
+MAX_RATE_HZ = 1e8
+# For what cannot be read in blocks: a MATLAB v5 variable, or a table of times.
+MAX_LOADED_BYTES = 4 << 30
+# For compressed data that is unpacked into a temporary file.
+MAX_UNPACKED_BYTES = 256 << 30
+
+Columns = slice | list[int]
+Choice = str | int | Sequence[str | int]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The keyword arguments of `read`."""
+
+    rate_hz: float | None = None
+    channels: Choice | None = None
+    stream: str | int | None = None
+    segments: Choice | None = None
+    variable: str | None = None
+    dtype: str | None = None
+    channel_count: int | None = None
+    header_bytes: int = 0
+    encoding: str | None = None
+    decimal: str | None = None
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Channels of a file that share a clock."""
+
+    name: str
+    rate_hz: float | None
+    channel_numbers: tuple[int, ...]
+    channel_names: tuple[str, ...]
+    channel_units: tuple[str, ...]
+    segments: tuple[Segment, ...]
+    # fetch(segment, start, stop, columns) gives (frames, columns). It is never asked for nothing.
+    fetch: Callable[[int, int, int, Columns], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Contents:
+    format: str
+    streams: Sequence[Stream]
+
+
+@contextmanager
+def blaming(source: Path | str, kind: str) -> Iterator[None]:
+    """Turns whatever a library raises on a damaged file into an InputError that names it."""
+    try:
+        yield
+    except (InputError, ToolError, PermissionError):
+        raise
+    except ModuleNotFoundError as error:
+        raise ToolError(f"{source}: reading {kind} needs: pip install {error.name}") from error
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(
+            f"{source}: cannot be read as {kind}; it is damaged, truncated or mislabelled "
+            f"({cause}). Copy or export it again"
+        ) from error
+
+
+def truncated(source: Path | str, claimed_bytes: int, found_bytes: int) -> InputError:
+    return InputError(
+        f"{source}: truncated: its header claims {claimed_bytes:,} bytes but there are "
+        f"{found_bytes:,}. Copy or export it again"
+    )
+
+
+def listing(names: Sequence[object], most: int = 12) -> str:
+    """Names for a message, cut short if there are many."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more
