@@ -64,7 +64,9 @@ def _column(stream: Stream, item: str | int) -> int | None:
 
 
 def _best_first(streams: Sequence[Stream]) -> list[Stream]:
-    return sorted(streams, key=lambda s: (-round(s.rate_hz or 0), -len(s.channel_numbers)))
+    return sorted(
+        streams, key=lambda s: (-round(s.rate_hz or 0), s.auxiliary, -len(s.channel_numbers))
+    )
 
 
 def _named_stream(source: str, streams: Sequence[Stream], wanted: str | int) -> Stream:

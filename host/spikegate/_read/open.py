@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from spikegate._progress import collect_notices
 from spikegate._read.arrays import Table
 from spikegate._read.choose import choose_recording, require_rate
 from spikegate._read.formats.detect import open_contents
@@ -50,21 +51,31 @@ def read(
         stream,
         segments,
         variable,
-        dtype,
+        dtype if dtype is None or isinstance(dtype, str) else np.dtype(dtype).str,
         channel_count,
         header_bytes,
         encoding,
         decimal,
     )
-    if rate_hz is not None:
-        require_rate(str(path), rate_hz)
-    recording = choose_recording(str(path), open_contents(path, options).streams, options)
+    with collect_notices() as notices:
+        recording = choose_recording(str(path), open_contents(path, options).streams, options)
     given = {
-        name: np.asarray(value).tolist() if name != "dtype" else np.dtype(value).str
+        name: _plain(value)
         for name, value in asdict(options).items()
         if value is not getattr(ReadOptions, name)
     }
-    return replace(recording, name=path.resolve().name, path=path.resolve(), options=given)
+    return replace(
+        recording,
+        name=path.absolute().name or str(path),
+        path=path.resolve(),
+        options=given,
+        notices=tuple(notices),
+    )
+
+
+def _plain(value: Any) -> Any:
+    """Python's own numbers and lists in place of NumPy's, ranges and tuples."""
+    return np.asarray(value).tolist() if np.ndim(value) == 0 else [_plain(item) for item in value]
 
 
 def _own_stream(recording: Recording) -> Stream:

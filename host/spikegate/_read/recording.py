@@ -32,6 +32,7 @@ class Recording:
     path: Path | None = None
     # `read(path, **options)` gives this recording again. The values fit JSON.
     options: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    notices: tuple[str, ...] = field(default=(), compare=False)  # the warnings from opening it
 
     @property
     def frames(self) -> int:

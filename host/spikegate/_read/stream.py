@@ -50,12 +50,22 @@ class Stream:
     segments: tuple[Segment, ...]
     # fetch(segment, start, stop, columns) gives (frames, columns). It is never asked for nothing.
     fetch: Callable[[int, int, int, Columns], np.ndarray]
+    auxiliary: bool = False  # such as digital inputs: never the default among equally fast streams
 
 
 @dataclass(frozen=True)
 class Contents:
     format: str
     streams: Sequence[Stream]
+
+
+def calibrated(values: np.ndarray, gains: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Stored values in their unit. Single precision holds a 16-bit sample with room to spare."""
+    kind = np.float32 if values.dtype.itemsize <= 2 else np.float64
+    scaled: np.ndarray = np.multiply(values, gains.astype(kind), dtype=kind)
+    if offsets.any():
+        scaled += offsets.astype(kind)
+    return scaled
 
 
 @contextmanager

@@ -1,19 +1,147 @@
-"""Chooses the reader for a path."""
+"""Chooses the reader for a path, by its first bytes and its name."""
 
+import importlib
 from pathlib import Path
 
-from spikegate._read.formats.binary import read_npy, read_npz, read_raw
-from spikegate._read.formats.matlab import read_matlab
-from spikegate._read.formats.neo_formats import neo_readers, read_with_neo
-from spikegate._read.formats.wav import read_sound
-from spikegate._read.stream import Contents, ReadOptions
+from spikegate._progress import log
+from spikegate._read.choose import require_rate
+from spikegate._read.formats.binary import read_raw
+from spikegate._read.formats.open_ephys import read_open_ephys, structure_files
+from spikegate._read.formats.variables import Variable
+from spikegate._read.stream import Contents, ReadOptions, listing
+from spikegate._read.text.decoding import is_text
 from spikegate_golden.errors import InputError
+
+# Each kind's module and function, imported on use, and the suffixes that it goes by.
+_KINDS = {
+    "NumPy": ("formats.binary:read_npy", ".npy"),
+    "NumPy archive": ("formats.binary:read_npz", ".npz"),
+    "MATLAB": ("formats.matlab:read_matlab", ".mat"),
+    "HDF5": ("formats.hdf5:read_hdf5", ".nwb .h5 .hdf5 .hdf .mat"),
+    "sound": ("formats.wav:read_sound", ".wav .wave .w64 .rf64 .flac .aif .aiff .caf"),
+    "text": ("text.signals:read_text", ".csv .tsv .txt .lvm .atf .asc .tab .prn"),
+}
+_FIRST_BYTES = {
+    b"\x93NUMPY": "NumPy",
+    b"PK\x03\x04": "NumPy archive",
+    b"MATLAB 7.3": "HDF5",
+    b"MATLAB": "MATLAB",
+    b"\x89HDF\r\n": "HDF5",
+    **dict.fromkeys((b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b"caff"), "sound"),
+}
+_WITH_VARIABLES = ("NumPy archive", "MATLAB", "HDF5")
+_REFUSED = {
+    ".xlsx .xls .xlsm .ods": "is a spreadsheet; save the sheet as CSV",
+    ".pkl .pickle .pt": "is a pickle, which is never loaded because it can run code; save as .npy",
+    ".zip .gz .bz2 .xz .7z .tar": "is an archive; unpack it first",
+    ".adicht": "is in LabChart's own format; export it from LabChart as text",
+    ".pl2": "needs Plexon's own library; convert it to .plx with PlexUtil",
+    ".mp3 .m4a .ogg": "is compressed with loss, which distorts spikes; give the original WAV",
+}
+_RAW_SUFFIXES = (".dat", ".bin", ".raw")
+
+
+def require_file(path: Path) -> None:
+    if not path.exists():
+        raise InputError(f"{path}: there is no such file; check the path")
+    if not path.is_file():
+        raise InputError(f"{path}: is not a regular file; give the path of a saved file")
+    if not path.stat().st_size:
+        raise InputError(f"{path}: is empty; check that it was saved or copied in full")
+
+
+def _kind_by_content(path: Path) -> str | None:
+    with path.open("rb") as file:
+        head = file.read(128)
+    kind = next((kind for start, kind in _FIRST_BYTES.items() if head.startswith(start)), None)
+    # A title such as "MATLAB export" or "FORMAT" starts a text file too.
+    binary_header = head.startswith(b"MATLAB ") and b"MAT-file" in head
+    return kind if kind and (binary_header or not is_text(path)) else None
+
+
+def _read_as(kind: str, path: Path, options: ReadOptions) -> Contents:
+    module, function = _KINDS[kind][0].split(":")
+    reader = getattr(importlib.import_module(f"spikegate._read.{module}"), function)
+    contents: Contents = reader(path, options)
+    if options.variable is not None and (kind not in _WITH_VARIABLES or contents.format == "NWB"):
+        log.warning(f"{path}: is {contents.format}, so --variable is ignored")
+    return contents
+
+
+def variables_of(path: Path) -> list[Variable]:
+    """The numeric arrays of a MATLAB file of any version."""
+    from spikegate._read.formats.hdf5 import hdf5_variables
+    from spikegate._read.formats.matlab import matlab_variables
+
+    return (hdf5_variables if _kind_by_content(path) == "HDF5" else matlab_variables)(path)
+
+
+def _open_folder(folder: Path, options: ReadOptions) -> Contents:
+    from spikegate._read.formats.neo_formats import folder_readers, neo_readers, read_with_neo
+
+    if readers := folder_readers(folder):
+        return read_with_neo(folder, readers)
+    known = " ".join(suffixes for kind, (_, suffixes) in _KINDS.items() if kind != "text").split()
+    files = sorted(file for file in folder.iterdir() if file.is_file() and file.name[0] != ".")
+    if (folder / "info.rhd").exists() or (folder / "info.rhs").exists():
+        files = [file for file in files if file.stem == "info"]
+    recordings = [f for f in files if f.suffix.lower() in known or neo_readers(f)]
+    recordings = recordings or [f for f in files if f.suffix.lower() in _KINDS["text"][1].split()]
+    if len(recordings) == 1:
+        log.info(f"{folder}: reading {recordings[0].name}")
+        return open_contents(recordings[0], options)
+    remedy = f"one of {listing([f.name for f in recordings])}" if recordings else "a recording"
+    raise InputError(f"{folder}: is a folder, and not of one recording; give {remedy}")
+
+
+def _open_unmarked(path: Path, options: ReadOptions) -> Contents:
+    """A file whose first bytes and suffix name none of our own readers."""
+    from spikegate._read.formats.neo_formats import neo_readers, read_with_neo
+
+    readers = neo_readers(path)
+    if readers and path.suffix.lower() not in _RAW_SUFFIXES:
+        return read_with_neo(path, readers)
+    if options.encoding is not None or is_text(path):
+        return _read_as("text", path, options)
+    return read_with_neo(path, readers) if readers else read_raw(path, options)
 
 
 def open_contents(path: Path, options: ReadOptions) -> Contents:
-    if not path.exists():
-        raise InputError(f"{path}: there is no such file; check the path")
-    readers = {".npy": read_npy, ".npz": read_npz, ".mat": read_matlab, ".wav": read_sound}
-    if path.suffix in readers:
-        return readers[path.suffix](path, options)
-    return (read_with_neo if neo_readers(path.suffix) else read_raw)(path, options)
+    if options.rate_hz is not None:
+        require_rate(str(path), options.rate_hz)
+    raw = options.dtype is not None
+    if path.exists() and not raw and structure_files(path):
+        return read_open_ephys(path, options)
+    if path.is_dir():
+        return _open_folder(path, options)
+    require_file(path)
+    suffix, kind = path.suffix.lower(), _kind_by_content(path)
+    if raw and (kind is None or options.header_bytes):
+        if suffix not in _KINDS["text"][1].split():
+            return read_raw(path, options)
+    if raw or (options.channel_count is not None and (kind or suffix not in _RAW_SUFFIXES)):
+        log.warning(f"{path}: is not raw binary, so --dtype and --channel-count are ignored")
+    for suffixes, reason in _REFUSED.items():
+        if suffix in suffixes.split():
+            raise InputError(f"{path}: {reason}")
+    named = [name for name, (_, suffixes) in _KINDS.items() if suffix in suffixes.split()]
+    if kind == "HDF5" and suffix in (".h5", ".brw", ".nix"):
+        from spikegate._read.formats.neo_formats import hdf5_readers, read_with_neo
+
+        if options.variable is None and (readers := hdf5_readers(path)):
+            return read_with_neo(path, readers)
+    if kind and named and kind not in named:
+        raise InputError(
+            f"{path}: is mislabelled: it holds {kind} data, not {named[0]}; "
+            f"rename it to end in {_KINDS[kind][1].split()[0]}"
+        )
+    if kind is None and named and (named[0] != "text") == is_text(path):
+        if named[0] != "text" or options.encoding is None:
+            found = "binary data" if named[0] == "text" else "text"
+            raise InputError(
+                f"{path}: is mislabelled or damaged: it holds {found}, not {named[0]} data; "
+                "give it the suffix of its true format, or copy it again"
+            )
+    if kind or named:
+        return _read_as(kind or named[0], path, options)
+    return _open_unmarked(path, options)

@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from spikegate._read.formats.variables import Variable, variable_stream
+from spikegate._read.formats.variables import MAX_CELLS, Variable, variable_stream
 from spikegate._read.stream import MAX_LOADED_BYTES, Contents, ReadOptions, blaming, truncated
 from spikegate_golden.errors import InputError
 
 _HEADER_BYTES = 128
 _NUMERIC = ("double", "single", "int", "uint")
-_MAX_CELLS = 256
 
 
 def _check_length(path: Path) -> None:
@@ -51,7 +50,7 @@ def _members(name: str, value: Any) -> Iterator[Variable]:
         return
     if value.dtype.kind in "iuf":
         yield Variable(name, value.shape, lambda: value)
-    elif value.dtype.hasobject and value.size <= _MAX_CELLS:
+    elif value.dtype.hasobject and value.size <= MAX_CELLS:
         for n, item in enumerate(value.ravel("F"), 1):
             if value.dtype.names:
                 owner = f"{name}({n})" if value.size > 1 else name

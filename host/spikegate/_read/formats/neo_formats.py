@@ -2,6 +2,7 @@
 
 import logging
 import mmap
+import re
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
@@ -12,33 +13,74 @@ import numpy as np
 
 from spikegate._read.arrays import mapping_of
 from spikegate._read.recording import Segment
-from spikegate._read.stream import Columns, Contents, ReadOptions, Stream, blaming
+from spikegate._read.stream import Columns, Contents, Stream, blaming, calibrated
 from spikegate_golden.errors import InputError, ToolError
 
 # These take any file, hold no signal, or have a reader of our own.
-_LEFT_OUT = {"ExampleRawIO", "RawBinarySignalRawIO", "PhyRawIO", "OpenEphysBinaryRawIO"}
+_LEFT_OUT = {"Example", "RawBinarySignal", "Phy", "OpenEphysBinary"}
 # On first use this one downloads a library and runs it.
-_LEFT_OUT |= {"Plexon2RawIO"}
-# Too common to say anything about the folder that holds them.
-_COMMON_SUFFIXES = {"", "txt", "xml", "dat", "bin", "npy", "mat", "json"}
-_ARGUMENTS = {"Spike2RawIO": {"try_signal_grouping": False}}
+_LEFT_OUT |= {"Plexon2"}
+# Suffixes that say nothing alone. For these a reader needs a companion file, or its own mark.
+_COMMON_SUFFIXES = {"", "txt", "dat", "bin", "raw", "npy", "mat", "json", "xml"}
+_COMPANIONS = {
+    (".bin", ".meta"): "SpikeGLX",
+    (".bin", ".set"): "Axona",
+    (".dat", ".xml"): "NeuroScope",
+    (".xml", ".dat"): "NeuroScope",
+    (".json", ""): "NeuroNexus",
+}
+_MARKS = {b"MC_DataTool": "RawMCS", b"BCI2000": "BCI2000", b"HeaderLen=": "BCI2000"}
+_HDF5_MARKS = {
+    "3BRecInfo": "Biocam",
+    "Well_A1": "Biocam",
+    "mxw_version": "Maxwell",
+    "channel_positions": "MEArec",
+    "metadata": "NIX",
+}
+_ARGUMENTS: dict[str, dict[str, Any]] = {"Spike2": {"try_signal_grouping": False}}
+_AUXILIARY = re.compile(r"digital|auxiliary|supply|stim|dc amp|sync|board (adc|dac)", re.I)
 _FETCH_VALUES = 1 << 22
 
 
-def neo_readers(suffix: str, for_folder: bool = False) -> list[Any]:
-    """The reader classes that claim a file's suffix, those that need no other package first."""
+def _classes() -> dict[str, Any]:
     from neo.rawio import rawiolist
 
-    suffix = suffix.lstrip(".").lower()
-    found = [
-        reader
-        for reader in rawiolist
-        if reader.__name__ not in _LEFT_OUT
-        and suffix in map(str.lower, reader.extensions)
-        and not (suffix in _COMMON_SUFFIXES and (for_folder or not suffix))
-        and not (suffix in _COMMON_SUFFIXES and reader.rawmode == "one-dir")
+    classes = {reader.__name__.removesuffix("RawIO"): reader for reader in rawiolist}
+    return {kind: reader for kind, reader in classes.items() if kind not in _LEFT_OUT}
+
+
+def neo_readers(path: Path) -> list[str]:
+    """The kinds of file that this may be, those that need no other package first."""
+    suffix = path.suffix.lower()
+    if suffix[1:] not in _COMMON_SUFFIXES:
+        kinds = [k for k, c in _classes().items() if suffix[1:] in map(str.lower, c.extensions)]
+        return sorted(kinds, key=lambda kind: kind == "Ced")
+    with path.open("rb") as file:
+        head = file.read(16)
+    return [kind for mark, kind in _MARKS.items() if head.startswith(mark)] + [
+        kind
+        for (own, other), kind in _COMPANIONS.items()
+        if own == suffix and (path.with_suffix(other).exists() if other else ".xdat" in path.name)
     ]
-    return sorted(found, key=lambda reader: reader.__name__ == "CedRawIO")
+
+
+def folder_readers(folder: Path) -> list[str]:
+    """The kinds whose recording is a whole folder, such as Neuralynx."""
+    files = [folder, *folder.glob("*"), *folder.glob("*/*.meta")]
+    suffixes = {file.suffix[1:].lower() for file in files} - _COMMON_SUFFIXES
+    return [
+        kind
+        for kind, reader in _classes().items()
+        if reader.rawmode == "one-dir" and suffixes & set(reader.extensions)
+    ]
+
+
+def hdf5_readers(path: Path) -> list[str]:
+    import h5py
+
+    with blaming(path, "an HDF5 file"), h5py.File(path, "r", locking=False) as file:
+        nix = file.attrs.get("format") in ("nix", b"nix")
+        return [k for mark, k in _HDF5_MARKS.items() if mark in file and (k == "NIX") == nix]
 
 
 def _mappings(value: object, depth: int = 4) -> Iterator[mmap.mmap]:
@@ -52,10 +94,12 @@ def _mappings(value: object, depth: int = 4) -> Iterator[mmap.mmap]:
 class _Reader:
     """Serialises access to a neo reader, and lets go of the pages that it maps."""
 
-    def __init__(self, path: Path, reader_class: Any) -> None:
-        self.path, self.kind = path, reader_class.__name__.removesuffix("RawIO")
-        arguments = _ARGUMENTS.get(reader_class.__name__, {})
+    def __init__(self, path: Path, kind: str) -> None:
+        self.path, self.kind = path, kind
+        reader_class, arguments = _classes()[kind], dict(_ARGUMENTS.get(kind, {}))
         target = path.absolute()
+        if kind == "Neuralynx" and not path.is_dir():
+            arguments["include_filenames"] = [path.name]
         if reader_class.rawmode == "one-dir" and not path.is_dir():
             target = target.parent
         with blaming(path, f"{self.kind} data"), warnings.catch_warnings(action="ignore"):
@@ -94,15 +138,6 @@ class _Reader:
             )
             for place in self.places
         ]
-
-
-def calibrated(values: np.ndarray, gains: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Stored values in their unit. Single precision holds a 16-bit sample with room to spare."""
-    kind = np.float32 if values.dtype.itemsize <= 2 else np.float64
-    scaled: np.ndarray = np.multiply(values, gains.astype(kind), dtype=kind)
-    if offsets.any():
-        scaled += offsets.astype(kind)
-    return scaled
 
 
 def _stream(reader: _Reader, members: Sequence[int]) -> Stream:
@@ -144,6 +179,7 @@ def _stream(reader: _Reader, members: Sequence[int]) -> Stream:
         tuple(str(unit).strip() for unit in channels["units"]),
         segments,
         fetch,
+        auxiliary=reader.kind != "Spike2" and _AUXILIARY.search(title) is not None,
     )
 
 
@@ -165,11 +201,11 @@ def _groups(reader: _Reader) -> list[list[int]]:
     return [members for _, _, members in groups]
 
 
-def read_with_neo(path: Path, options: ReadOptions, readers: Sequence[Any] = ()) -> Contents:
+def read_with_neo(path: Path, kinds: Sequence[str]) -> Contents:
     failures: list[Exception] = []
-    for reader_class in readers or neo_readers(path.suffix):
+    for kind in kinds:
         try:
-            reader = _Reader(path, reader_class)
+            reader = _Reader(path, kind)
             with blaming(path, f"{reader.kind} data"):
                 streams = [_stream(reader, members) for members in _groups(reader)]
             if not streams:

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from spikegate._read.formats.neo_formats import calibrated
 from spikegate._read.recording import Segment
-from spikegate._read.stream import Columns, Stream
+from spikegate._read.stream import Columns, Stream, calibrated
 
 
 def is_spikeinterface(source: object) -> bool:

@@ -14,6 +14,8 @@ from spikegate._read.stream import ReadOptions, Stream, listing
 from spikegate._read.timebase import names_time, rate_from_interval, seconds_per_unit
 from spikegate_golden.errors import InputError
 
+# Longer cell and structure arrays are lists of trials or spikes, and are not searched.
+MAX_CELLS = 256
 _SIGNAL_NAMES = {"data", "signal", "signals", "samples", "rawdata", "raw", "trace", "traces"}
 _RATE_NAME = re.compile(r"(sr|fs|sf|sfreq|s?rate|samp(le|ling)?(rate|freq|frequency))(hz)?")
 # Wave_clus gives samplingInterval in ms, and Spike2's export gives interval in s.
