@@ -106,6 +106,27 @@ def _open_unmarked(path: Path, options: ReadOptions) -> Contents:
     return read_with_neo(path, readers) if readers else read_raw(path, options)
 
 
+def _is_lab_format(path: Path) -> bool:
+    from spikegate._read.formats.neo_formats import neo_readers
+
+    return path.suffix.lower() not in _RAW_SUFFIXES and bool(neo_readers(path))
+
+
+def _check_label(path: Path, kind: str | None, named: list[str], options: ReadOptions) -> None:
+    """`kind` is what the first bytes show, and `named` what the suffix allows."""
+    if kind and named and kind not in named:
+        raise InputError(
+            f"{path}: is mislabelled: it holds {kind} data, not {named[0]}; "
+            f"rename it to end in {_KINDS[kind][1].split()[0]}"
+        )
+    textual = options.encoding is not None or is_text(path)
+    if kind is None and named and textual != (named == ["text"]):
+        raise InputError(
+            f"{path}: is mislabelled or damaged: it holds {'text' if textual else 'binary data'}, "
+            f"not {named[0]} data; give it the suffix of its true format, or copy it again"
+        )
+
+
 def open_contents(path: Path, options: ReadOptions) -> Contents:
     if options.rate_hz is not None:
         require_rate(str(path), options.rate_hz)
@@ -116,32 +137,20 @@ def open_contents(path: Path, options: ReadOptions) -> Contents:
         return _open_folder(path, options)
     require_file(path)
     suffix, kind = path.suffix.lower(), _kind_by_content(path)
-    if raw and (kind is None or options.header_bytes):
-        if suffix not in _KINDS["text"][1].split():
-            return read_raw(path, options)
+    named = [name for name, (_, suffixes) in _KINDS.items() if suffix in suffixes.split()]
+    if raw and (options.header_bytes or not (kind or named or _is_lab_format(path))):
+        return read_raw(path, options)
     if raw or (options.channel_count is not None and (kind or suffix not in _RAW_SUFFIXES)):
         log.warning(f"{path}: is not raw binary, so --dtype and --channel-count are ignored")
     for suffixes, reason in _REFUSED.items():
         if suffix in suffixes.split():
             raise InputError(f"{path}: {reason}")
-    named = [name for name, (_, suffixes) in _KINDS.items() if suffix in suffixes.split()]
     if kind == "HDF5" and suffix in (".h5", ".brw", ".nix"):
         from spikegate._read.formats.neo_formats import hdf5_readers, read_with_neo
 
         if options.variable is None and (readers := hdf5_readers(path)):
             return read_with_neo(path, readers)
-    if kind and named and kind not in named:
-        raise InputError(
-            f"{path}: is mislabelled: it holds {kind} data, not {named[0]}; "
-            f"rename it to end in {_KINDS[kind][1].split()[0]}"
-        )
-    if kind is None and named and (named[0] != "text") == is_text(path):
-        if named[0] != "text" or options.encoding is None:
-            found = "binary data" if named[0] == "text" else "text"
-            raise InputError(
-                f"{path}: is mislabelled or damaged: it holds {found}, not {named[0]} data; "
-                "give it the suffix of its true format, or copy it again"
-            )
+    _check_label(path, kind, named, options)
     if kind or named:
         return _read_as(kind or named[0], path, options)
     return _open_unmarked(path, options)

@@ -89,7 +89,7 @@ class Sheet:
         return next(self.chunks(), (1, []))[1]
 
     def cells(self, line: str) -> list[str]:
-        """Trimmed, without a comment mark at the start, a comment after or empty cells at the end."""
+        """Trimmed, and without a leading comment mark, a trailing comment or empty last cells."""
         if is_comment(line):
             line = re.sub(r'^[\s\ufeff]*("?)[#%/]+ *', r"\1", line)
         if self.separator is None:
@@ -202,9 +202,9 @@ def open_sheet(path: Path, encoding: str | None = None, decimal: str | None = No
         trial = replace(sheet, separator=separator)
         if not _separates(trial, later) and (lines or not later or separator not in later[0]):
             continue
-        if separator == "," and lines and decimal != "." and '"' not in later[-1]:
-            if decimal == "," or _comma_is_decimal(sheet, lines[len(titles) :] or later, titles):
-                return replace(sheet, decimal=",")
+        in_doubt = separator == "," and lines and decimal != "." and '"' not in later[-1]
+        if in_doubt and (decimal or _comma_is_decimal(sheet, later, titles)):
+            return replace(sheet, decimal=",")
         sheet = trial
         break
     return replace(sheet, decimal=decimal or _decimal_mark(sheet, lines))

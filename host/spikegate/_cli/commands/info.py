@@ -1,0 +1,24 @@
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spikegate._cli.reading import with_file_and_options
+
+
+@with_file_and_options
+def run(
+    source: tuple[Path, dict[str, Any]],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
+) -> None:
+    """Show what is understood of a recording: its rate, channels and segments.
+
+    Example: spikegate info recording.abf
+    """
+    from spikegate._read.describe import as_text, describe
+    from spikegate._read.stream import ReadOptions
+
+    path, options = source
+    facts = describe(path, ReadOptions(**options))
+    typer.echo(json.dumps(facts, indent=2) if as_json else as_text(facts))
