@@ -1,0 +1,119 @@
+"""The default form of the method: learns a weighting, and finds spikes with it."""
+
+import functools
+
+import numpy as np
+from scipy import signal
+
+from spikegate._velocity.image.grid import FOUND, Grid
+from spikegate._velocity.image.peeling import Peeler
+from spikegate._velocity.image.settings import Weighting
+from spikegate._velocity.image.shapes import (
+    advance,
+    generic_shapes,
+    lateness,
+    principal_shapes,
+    shape_frames,
+)
+from spikegate._velocity.image.waveforms import aligned_means, extrema
+from spikegate._velocity.image.weighting import no_weights, noise_weights, whiten
+
+_SPIKES_FOR_ROUND = (60, 150, 400)
+_LEAST_SPIKES = 2
+_PIECE_S = 0.5
+_PEAK_REACH_S = 0.15e-3
+_BASELINE_HZ = 100.0
+
+
+def learn_weighting(
+    excerpts: list[np.ndarray], grid: Grid, threshold_sigma: float, weigh_noise: bool
+) -> Weighting:
+    """Starts from generic shapes, then takes better ones from the spikes that those find."""
+    step = grid.frames(_PIECE_S)
+    pieces = [part for e in excerpts for part in np.array_split(e, max(1, len(e) // step))]
+    # Learning stops once it has enough spikes, so the first pieces must come from all over.
+    pieces = [pieces[n] for n in np.random.default_rng(0).permutation(len(pieces))]
+    taps, weights = (noise_weights if weigh_noise else no_weights)(excerpts, grid.rate_hz)
+    whitened = [whiten(piece, taps, grid.rate_hz) for piece in pieces]
+    centre = shape_frames(grid.rate_hz)[1]
+    fixed = tuple(taps.tolist()), tuple(weights.tolist())
+    weighting = Weighting(*fixed, *_stored(*generic_shapes(grid.rate_hz)), centre)
+    for wanted in _SPIKES_FOR_ROUND:
+        peeler = Peeler(grid, weighting, threshold_sigma, peel=False)
+        waveforms, raw = _examples(peeler, pieces, whitened, wanted)
+        if len(waveforms) < _LEAST_SPIKES:
+            break
+        late = lateness(waveforms, centre)
+        waveforms = advance(waveforms, late)
+        shapes, ridges = principal_shapes(waveforms)
+        typical = np.median(np.sign(waveforms @ shapes[0])[:, None] * advance(raw, late), axis=0)
+        offset = float(extrema(typical[None])[0][0])
+        weighting = Weighting(*fixed, *_stored(shapes, ridges), offset)
+    return weighting
+
+
+def find_weighted(samples: np.ndarray, peeler: Peeler) -> np.ndarray:
+    """FOUND rows for (frames, channels) counts."""
+    grid, weighting = peeler.grid, peeler.weighting
+    waves, _ = _waves(whiten(samples, np.array(weighting.whitener), grid.rate_hz), peeler)
+    reach = grid.frames(_PEAK_REACH_S) + 1
+    starts = _starts(waves, grid) + weighting.peak_offset_frames - reach
+    raw = _without_baseline(samples, grid.rate_hz)
+    at, sizes = extrema(aligned_means(raw, starts, 2 * reach + 1, peeler.model.weights))
+    found = np.zeros(len(waves), FOUND)
+    found["frame"], found["transit"], found["strength"] = starts[:, 0] + at, waves["transit"], sizes
+    return found
+
+
+def _waves(whitened: np.ndarray, peeler: Peeler) -> tuple[np.ndarray, np.ndarray]:
+    """The waves within the range of speeds, and what is left of the samples without any wave."""
+    residual = np.pad(whitened, ((0, 0), (peeler.reach, peeler.reach)))
+    waves = peeler.find(residual)
+    waves["frame"] -= peeler.reach
+    return waves[peeler.grid.in_range(waves["transit"])], residual[:, peeler.reach : -peeler.reach]
+
+
+def _examples(
+    peeler: Peeler, pieces: list[np.ndarray], whitened: list[np.ndarray], wanted: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whitened waveforms free of their neighbours, and the raw waveforms of the same spikes."""
+    weights, (count, length) = peeler.model.weights, peeler.shapes.shape
+    waveforms, raws = [], []
+    for piece, white in zip(pieces, whitened, strict=True):
+        waves, residual = _waves(white, peeler)
+        waves = waves[_dominant(waves, length)]
+        starts = _starts(waves, peeler.grid)
+        common = np.broadcast_to(np.average(residual, axis=0, weights=weights), residual.shape)
+        left = aligned_means(residual, starts, length, weights)
+        left -= (1 - waves["trust"][:, None]) * aligned_means(common, starts, length, weights)
+        waveforms.append(waves["mix"][:, :count] @ peeler.shapes + left)
+        raw = _without_baseline(piece, peeler.grid.rate_hz)
+        raws.append(aligned_means(raw, starts, length, weights))
+        if sum(map(len, raws)) >= wanted:
+            break
+    return np.concatenate(waveforms), np.concatenate(raws)
+
+
+def _dominant(waves: np.ndarray, within: int) -> np.ndarray:
+    """Which waves have no stronger one near. Under poor shapes the rest may be mere tails."""
+    near = np.abs(waves["frame"][:, None] - waves["frame"]) < within
+    return ~np.any(near & (waves["energy"] > waves["energy"][:, None]), axis=1)
+
+
+def _starts(waves: np.ndarray, grid: Grid) -> np.ndarray:
+    return waves["frame"][:, None] + np.outer(waves["transit"], grid.places)
+
+
+def _without_baseline(samples: np.ndarray, rate_hz: float) -> np.ndarray:
+    return signal.sosfiltfilt(_high_pass(rate_hz), samples.T, padlen=0)
+
+
+@functools.cache
+def _high_pass(rate_hz: float) -> np.ndarray:
+    return signal.butter(2, _BASELINE_HZ, "highpass", fs=rate_hz, output="sos")
+
+
+def _stored(
+    shapes: np.ndarray, ridges: np.ndarray
+) -> tuple[tuple[tuple[float, ...], ...], tuple[float, ...]]:
+    return tuple(map(tuple, shapes.round(6).tolist())), tuple(ridges.tolist())
