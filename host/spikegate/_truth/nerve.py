@@ -20,6 +20,8 @@ DECAY_PER_S = 7.2e3
 _ORDER = 3
 _LIFE_DECAYS = 30  # after this many times 1 / B, under a millionth of the peak is left
 _MOST_SAMPLES = 200_000_000
+_STIMULUS_MM = 60.0  # before the first electrode
+_VOLLEY_FIBRES, _VOLLEY_SPREAD = 50, 0.01
 TRUTH = np.dtype([("time_s", "f8"), ("velocity_m_s", "f8")])
 
 
@@ -93,18 +95,13 @@ def simulate_nerve(
     `common_uv` is the RMS of muscle-like noise that is the same on every channel.
     The wiring "as-recorded" gives the monopolar electrodes themselves.
     """
-    require_range("the rate in Hz", rate_hz, 5_000, 2_000_000)
-    require_range("the number of channels", channels, 2, 128)
-    require_range("the length in seconds", seconds, 0.02, _MOST_SAMPLES // (rate_hz * channels))
-    require_range("the spacing in mm", spacing_mm, 0.01, 100)
+    _check_array(seconds, rate_hz, channels, spacing_mm, psnr_db, seed)
     require_range("the firing rate in Hz", firing_hz, 0, 5_000)
     require_range("the lowest speed in m/s", speeds_m_s[0], 0.1, speeds_m_s[1])
     require_range("the highest speed in m/s", speeds_m_s[1], 0.1, 1_000)
     require_range("the efferent share", efferent_share, 0, 1)
-    require_range("the peak signal-to-noise ratio in dB", psnr_db, -40, math.inf)
     require_range("the variation", variation, 0, 0.9)
     require_range("the common signal in uV", common_uv, 0, 1e6)
-    require_range("the seed", seed, 0, math.inf)
     if not 0 < noise_band_hz[0] < noise_band_hz[1] < rate_hz / 2:
         raise InputError(f"the noise band must rise and lie between 0 and {rate_hz / 2:g} Hz")
 
@@ -132,6 +129,55 @@ def simulate_nerve(
     for channel in nerve.samples.T:
         channel += common + noise_uv * _band_noise(frames, noise_band_hz, rate_hz, rng)
     return nerve
+
+
+def simulate_evoked(
+    *,
+    rate_hz: float = 50_000.0,
+    channels: int = 5,
+    spacing_mm: float = 1.0,
+    speeds_m_s: tuple[float, float] = (10.0, 30.0),
+    psnr_db: float = 40.0,
+    wiring: str = "bipolar",
+    seed: int = 0,
+) -> NerveRecording:
+    """The response to a stimulus at time 0: a volley of fibres at each of the two speeds.
+
+    The true spikes are the two volleys.
+    """
+    require_range("the lower speed in m/s", speeds_m_s[0], 0.5, speeds_m_s[1])
+    require_range("the higher speed in m/s", speeds_m_s[1], 0.5, 1_000)
+    seconds = 0.02 + 1.2e-3 * (_STIMULUS_MM + spacing_mm * channels) / speeds_m_s[0]
+    _check_array(seconds, rate_hz, channels, spacing_mm, psnr_db, seed)
+    electrodes_mm = np.arange(channels + len(electrode_weights(wiring)) - 1) * spacing_mm
+    rng = np.random.default_rng(seed)
+
+    def render(velocity_m_s: np.ndarray) -> NerveRecording:
+        return render_spikes(
+            _STIMULUS_MM * 1e-3 / velocity_m_s,
+            velocity_m_s,
+            seconds=seconds,
+            rate_hz=rate_hz,
+            electrodes_mm=electrodes_mm.tolist(),
+            wiring=wiring,
+            peak_uv=2 * PEAK_UV / len(velocity_m_s),
+        )
+
+    spread = 1 + _VOLLEY_SPREAD * rng.standard_normal(2 * _VOLLEY_FIBRES)
+    samples = render(np.repeat(speeds_m_s, _VOLLEY_FIBRES) * spread).samples
+    samples += PEAK_UV * 10 ** (-psnr_db / 20) * rng.standard_normal(samples.shape)
+    return NerveRecording(samples, float(rate_hz), render(np.array(speeds_m_s)).spikes)
+
+
+def _check_array(
+    seconds: float, rate_hz: float, channels: int, spacing_mm: float, psnr_db: float, seed: int
+) -> None:
+    require_range("the rate in Hz", rate_hz, 5_000, 2_000_000)
+    require_range("the number of channels", channels, 2, 128)
+    require_range("the spacing in mm", spacing_mm, 0.01, 100)
+    require_range("the length in seconds", seconds, 0.02, _MOST_SAMPLES / (rate_hz * channels))
+    require_range("the peak signal-to-noise ratio in dB", psnr_db, -40, math.inf)
+    require_range("the seed", seed, 0, math.inf)
 
 
 def _band_noise(

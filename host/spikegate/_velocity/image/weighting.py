@@ -1,4 +1,4 @@
-"""Noise weighting: a filter that flattens the recording's spectrum, and a weight for each channel."""
+"""Noise weighting: a filter that flattens the noise, and a weight for each channel."""
 
 import functools
 

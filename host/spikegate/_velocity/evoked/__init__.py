@@ -1,0 +1,1 @@
+"""Evoked responses: their velocity spectrum, and how selective an array can be."""
