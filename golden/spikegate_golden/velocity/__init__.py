@@ -1,0 +1,1 @@
+"""The velocity analyser: decimator, filter, beams, centroid and picker, in that order."""
