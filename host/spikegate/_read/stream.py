@@ -62,7 +62,7 @@ class Contents:
 def calibrated(values: np.ndarray, gains: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """Stored values in their unit. Single precision holds a 16-bit sample with room to spare."""
     kind = np.float32 if values.dtype.itemsize <= 2 else np.float64
-    scaled = values.astype(kind)
+    scaled: np.ndarray = values.astype(kind)
     if offsets.any() and gains.all():
         # Taken off before the gain, the offset of offset-binary leaves no rounding error.
         scaled += (offsets / gains).astype(kind)

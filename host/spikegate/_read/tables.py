@@ -13,7 +13,7 @@ from spikegate._progress import log
 from spikegate._read.choose import require_rate
 from spikegate._read.formats.detect import require_file
 from spikegate._read.stream import MAX_LOADED_BYTES, listing
-from spikegate._read.text.sheet import Sheet, is_comment, is_missing, open_sheet
+from spikegate._read.text.sheet import Sheet, is_comment, is_in_seconds, is_missing, open_sheet
 from spikegate._read.timebase import names_count, names_time, seconds_per_unit, words_of
 from spikegate._read.wave_clus import read_wave_clus_truth
 from spikegate_golden.errors import InputError
@@ -75,6 +75,8 @@ class _Table:
 
     def times_s(self, rate_hz: float | None) -> np.ndarray:
         times = self.numbers(self.time, "time")
+        if any(map(is_in_seconds, self.texts(self.time))):
+            return times
         name = self.names[self.time] if self.names else ""
         if unit_s := seconds_per_unit(name):
             return times * unit_s if unit_s >= 1 else times / round(1 / unit_s)
@@ -137,10 +139,10 @@ def _read_table(path: Path) -> _Table:
     if time is None:
         raise InputError(f"{path}: has no column of times; give a table with a time_s column")
     table = _Table(sheet, names, rows, time)
-    for line, cells in rows:
+    for number, cells in rows:
         if names and len(cells) > len(names) and sheet.number(cells[-1]) is not None:
             raise sheet.error(
-                line, f"has {len(cells)} values under {len(names)} names; check its separators"
+                number, f"has {len(cells)} values under {len(names)} names; check its separators"
             )
     return table
 

@@ -16,8 +16,9 @@ from spikegate_golden.errors import InputError
 HEAD_ROWS = 4096
 _BLOCK_ROWS = 1 << 16
 _NEIGHBOURS = 256
+_SHORTEST_SWEEP = 16
 _GAP_RATIO = 1.6
-_FLOAT32_ERROR = 1.2e-7
+FLOAT32_ERROR = 1.2e-7
 _UNIT_WORDS = {
     1.0: "s sec secs second seconds",
     1e-3: "ms msec millis millisec millisecond milliseconds",
@@ -73,8 +74,8 @@ def rate_from_interval(interval: float, unit_s: float = 1.0) -> float:
     rate_hz = 1 / (interval * unit_s)
     if abs(rate_hz * 16 - round(rate_hz * 16)) < 1e-6 and rate_hz > 1:
         return round(rate_hz * 16) / 16
-    digits = f"{roundest(interval, _FLOAT32_ERROR):.9e}".split("e")[0].replace(".", "").rstrip("0")
-    tolerance = max(0.5 / int(digits) if len(digits) >= 3 else 0, _FLOAT32_ERROR)
+    digits = f"{roundest(interval, FLOAT32_ERROR):.9e}".split("e")[0].replace(".", "").rstrip("0")
+    tolerance = max(0.5 / int(digits) if len(digits) >= 3 else 0, FLOAT32_ERROR)
     usual = (round(rate_hz, -2), 2.0 ** round(math.log2(rate_hz)))
     return next((x for x in usual if abs(x - rate_hz) <= tolerance * rate_hz), rate_hz)
 
@@ -91,7 +92,7 @@ class TimeColumn:
         whole = (Segment(0.0, self.rows),)
         edges = [0, *self._breaks(), self.rows]
         fit = self._fit(*max(pairwise(edges), key=lambda span: span[1] - span[0]))
-        if fit is None or len(edges) > MAX_SEGMENTS:
+        if fit is None or len(edges) - 2 > min(MAX_SEGMENTS, self.rows / _SHORTEST_SWEEP):
             if given_hz is None:
                 raise InputError(
                     f"{self.source}: the times are not evenly spaced, so they give no sample "

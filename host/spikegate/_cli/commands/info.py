@@ -1,4 +1,5 @@
 import json
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,4 +22,7 @@ def run(
 
     path, options = source
     facts = describe(path, ReadOptions(**options))
-    typer.echo(json.dumps(facts, indent=2) if as_json else as_text(facts))
+    text = json.dumps(facts, indent=2) if as_json else as_text(facts)
+    # A name may hold letters that the terminal's encoding lacks.
+    encoding = sys.stdout.encoding or "ascii"
+    print(text.encode(encoding, "replace").decode(encoding))

@@ -141,13 +141,17 @@ def _unpack(path: Path, member: zipfile.ZipInfo) -> Any:
 
 
 def read_npz(path: Path, options: ReadOptions) -> Contents:
-    variables = []
+    variables: list[Variable] = []
+    others: list[Variable] = []
     with blaming(path, "a NumPy archive"), zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
             if member.filename.endswith(".npy"):
                 with archive.open(member) as file:
                     shape, _, dtype = _npy_header(file)
                 name = member.filename.removesuffix(".npy")
-                if dtype.kind in "iuf" or name == options.variable:
-                    variables.append(Variable(name, shape, partial(_unpack, path, member)))
+                variable = Variable(name, shape, partial(_unpack, path, member))
+                usable = dtype.kind in "iuf" or name == options.variable
+                (variables if usable else others).append(variable)
+    # With nothing else to choose, reading one of the others tells the user what is wrong with it.
+    variables = variables if any(v.size > 1 for v in variables) else variables + others[:1]
     return Contents("NumPy archive", [variable_stream(path, variables, options)])

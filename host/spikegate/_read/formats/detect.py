@@ -114,9 +114,9 @@ def _is_lab_format(path: Path) -> bool:
 
 def _check_label(path: Path, kind: str | None, named: list[str], options: ReadOptions) -> None:
     """`kind` is what the first bytes show, and `named` what the suffix allows."""
-    if kind and named and kind not in named:
+    if kind and kind not in named and (named or (kind != "HDF5" and _is_lab_format(path))):
         raise InputError(
-            f"{path}: is mislabelled: it holds {kind} data, not {named[0]}; "
+            f"{path}: is mislabelled: it holds {kind} data under the suffix {path.suffix}; "
             f"rename it to end in {_KINDS[kind][1].split()[0]}"
         )
     textual = options.encoding is not None or is_text(path)

@@ -5,7 +5,9 @@ import mmap
 import re
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ import numpy as np
 from spikegate._read.arrays import mapping_of
 from spikegate._read.recording import Segment
 from spikegate._read.stream import Columns, Contents, Stream, blaming, calibrated
+from spikegate._read.timebase import FLOAT32_ERROR
 from spikegate_golden.errors import InputError, ToolError
 
 # These take any file, hold no signal, or have a reader of our own.
@@ -39,6 +42,8 @@ _HDF5_MARKS = {
 }
 _ARGUMENTS: dict[str, dict[str, Any]] = {"Spike2": {"try_signal_grouping": False}}
 _AUXILIARY = re.compile(r"digital|auxiliary|supply|stim|dc amp|sync|board (adc|dac)", re.I)
+_RELEASE_INTERVAL_S = 0.005
+_INTAN_ROWS = 2048
 _FETCH_VALUES = 1 << 22
 
 
@@ -87,8 +92,42 @@ def _mappings(value: object, depth: int = 4) -> Iterator[mmap.mmap]:
     if (mapping := mapping_of(value)) is not None:
         yield mapping
     elif depth and isinstance(value, dict | list | tuple):
-        for member in value.values() if isinstance(value, dict) else value:
+        for member in list(value.values() if isinstance(value, dict) else value):
             yield from _mappings(member, depth - 1)
+
+
+def _release(mappings: Iterable[mmap.mmap]) -> None:
+    for mapping in mappings:
+        with suppress(ValueError):  # it has been closed
+            mapping.madvise(mmap.MADV_DONTNEED)
+
+
+def _parse_header(raw: Any) -> None:
+    """Some readers walk the whole file for its index, so its pages are let go meanwhile."""
+    done = threading.Event()
+
+    def keep_releasing() -> None:
+        while not done.wait(_RELEASE_INTERVAL_S):
+            _release(_mappings(vars(raw), depth=1))
+
+    helper = threading.Thread(target=keep_releasing, daemon=True)
+    helper.start()
+    try:
+        raw.parse_header()
+    finally:
+        done.set()
+        helper.join()
+
+
+def _check_intan_timestamps(raw: Any) -> None:
+    """Stands in for neo's check, which holds every timestamp in memory at once."""
+    data = raw._raw_data
+    stamps = data["timestamp"][0] if isinstance(data["timestamp"], list) else data["timestamp"]
+    for start in range(0, len(stamps), _INTAN_ROWS):
+        piece = np.ravel(stamps[start : start + _INTAN_ROWS + 1])
+        if len(jumps := np.flatnonzero(np.diff(piece) != 1)):
+            raise ValueError(f"its timestamps jump after {piece[jumps[0]]}")
+        _release(_mappings(stamps))
 
 
 class _Reader:
@@ -105,7 +144,9 @@ class _Reader:
         with blaming(path, f"{self.kind} data"), warnings.catch_warnings(action="ignore"):
             self.raw = reader_class(str(target), **arguments)
             self.raw.logger.setLevel(logging.ERROR)
-            self.raw.parse_header()
+            if kind == "Intan":
+                self.raw._assert_timestamp_continuity = partial(_check_intan_timestamps, self.raw)
+            _parse_header(self.raw)
             self.places = [
                 (block, segment)
                 for block in range(self.raw.block_count())
@@ -113,19 +154,14 @@ class _Reader:
             ]
         self._lock = threading.Lock()
         self._mappings = list({id(m): m for m in _mappings(vars(self.raw))}.values())
-        self._release()
-
-    def _release(self) -> None:
-        for mapping in self._mappings:
-            if not mapping.closed:
-                mapping.madvise(mmap.MADV_DONTNEED)
+        _release(self._mappings)
 
     def chunk(self, stream: int, place: int, start: int, stop: int, columns: Any) -> np.ndarray:
         with self._lock, blaming(self.path, f"{self.kind} data"):
             values = np.array(
                 self.raw.get_analogsignal_chunk(*self.places[place], start, stop, stream, columns)
             )
-            self._release()
+            _release(self._mappings)
             if len(values) != stop - start:
                 raise EOFError("there are fewer samples than its header claims")
         return values
@@ -169,11 +205,12 @@ def _stream(reader: _Reader, members: Sequence[int]) -> Stream:
         if segment.frames:
             stored(n, segment.frames - 1, segment.frames, slice(None))
     rate_hz = float(channels["sampling_rate"][0])
+    whole_hz = float(np.rint(rate_hz))
     names = tuple(str(name).strip() for name in channels["name"])
     title = str(header["signal_streams"]["name"][members[0]])
     return Stream(
         ", ".join(names) if reader.kind == "Spike2" else title,
-        float(f"{rate_hz:.12g}"),
+        whole_hz if abs(rate_hz - whole_hz) < FLOAT32_ERROR * rate_hz else rate_hz,
         tuple(numbers.tolist()),
         tuple(name or str(number) for name, number in zip(names, numbers, strict=True)),
         tuple(str(unit).strip() for unit in channels["units"]),

@@ -31,18 +31,17 @@ def _unicode_form(head: bytes) -> str | None:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 3 and min(even, odd) < len(head) / 50:
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+    # A stray byte does not make UTF-8 another encoding.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    wrong = text.count("\ufffd")
+    return "utf-8" if 3 * wrong <= len(text) - len(text.encode("ascii", "ignore")) else None
 
 
 def is_text(path: Path) -> bool:
     head = _head(path)
     text = head.decode(_unicode_form(head) or "latin-1", "replace")
     plain = len(text.encode("ascii", "ignore"))
-    return len(_CONTROL.findall(text)) <= len(text) / 500 and plain > len(text) / 2
+    return len(_CONTROL.findall(text)) <= max(2, len(text) / 50) and plain > len(text) / 2
 
 
 def find_encoding(path: Path, given: str | None = None) -> str:

@@ -19,7 +19,7 @@ _INTERVAL = re.compile(
     r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*([mµμu]?s\b)?",
     re.I,
 )
-_UNIT = r"[nµμump]?[VA]|(?:micro|milli)?volts?|[mµμu]?s(?:ec(?:onds?)?)?|counts|a\.?u\.?"
+_UNIT = r"[nµμump]?[VA]|(?:micro|milli)?volts?|[mµμu]?s(?:ec(?:onds?)?)?|counts|a\.?u\.?|-+"
 _IS_UNIT = re.compile(rf"[(\[]?(?:{_UNIT})[)\]]?", re.I)
 _NAME_WITH_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 
@@ -97,8 +97,12 @@ def _labview(keyed: dict[str, list[str]], width: int) -> Header:
 
 def _plain(sheet: Sheet, lines: list[str], width: int) -> Header:
     names, units = [""] * width, [""] * width
-    # Comments name the columns only if no other line does.
-    for line in sorted(reversed(lines), key=is_comment):
+
+    def doubt(line: str) -> tuple[bool, bool]:
+        return is_comment(line), any(sheet.number(c) is not None for c in sheet.cells(line))
+
+    # The nearest line names the columns; a comment or a line with numbers only if no other does.
+    for line in sorted(reversed(lines), key=doubt):
         cells = sheet.cells(line)
         if sheet.separator is None and len(cells) > width:
             joined = re.sub(r"\t(?=[(\[])", " ", "\t".join(cells))
@@ -111,7 +115,7 @@ def _plain(sheet: Sheet, lines: list[str], width: int) -> Header:
             and not any(units)
             and all(map(_IS_UNIT.fullmatch, filter(None, cells)))
         ):
-            units = _padded([cell.strip("()[]") for cell in cells], width)
+            units = _padded([cell.strip("()[]-") for cell in cells], width)
         elif len(cells) == width or (len(cells) > width > 1 and not is_comment(line)):
             names = cells[:width]
             break

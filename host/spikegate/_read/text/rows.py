@@ -1,6 +1,7 @@
 """Parses the numbers of a text recording into a temporary file, so that memory stays flat."""
 
 import math
+import re
 import tempfile
 from collections import Counter
 from dataclasses import dataclass, field
@@ -112,22 +113,29 @@ class Rows:
     def _is_data(self, cells: list[str], values: list[float | None]) -> bool:
         words = [v is None and not is_missing(c) for c, v in zip(cells, values, strict=True)]
         if not self.count:
-            # A data frame without names is saved with the column numbers as its first row.
-            numbered = [cell for cell in cells if cell]
-            if len(cells) > 1 and numbered == [str(n) for n in range(len(numbered))]:
-                return bool(self._pending) or not self._has_fractions()
-            if all(value is None for value in values) and (len(self.columns) > 1 or cells[0] < "#"):
+            if self._numbers_the_columns(cells):
                 return False
-            if any(words[n] for n in self.columns if n < len(cells)):
+            if all(value is None for value in values):
                 return False
+            spoilt = [cells[n] for n in self.columns if n < len(cells) and words[n]]
+            if spoilt:
+                # "about 0.5" beside numbers is a spoilt sample, not a title.
+                alike = len(cells) == len(self.pattern) and len(spoilt) < len(self.columns)
+                return alike and all(re.search(r"\d[.,]\d|^\W*\d", cell) for cell in spoilt)
         if self.pattern[0] == "t":
             return any(values[n] is not None for n in self.columns if n < len(cells))
         return not words[0] and (len(cells) == 1 or not all(words[1:]) or values[0] is not None)
 
-    def _has_fractions(self) -> bool:
-        """Or anything else that shows the first row, 0, 1, 2 and so on, to be no samples."""
-        rows = [self.sheet.cells(line) for line in self.sheet.head()[:20]]
-        return len(self.columns) > 2 or any(self.sheet.decimal in c for row in rows for c in row)
+    def _numbers_the_columns(self, cells: list[str]) -> bool:
+        """A data frame without names is saved with 0, 1, 2 and so on as its first row."""
+        numbers = [cell for cell in cells if cell]
+        if len(cells) < 2 or numbers != [str(n) for n in range(len(numbers))]:
+            return False
+        above = [self.sheet.cells(line) for _, line in self._pending if not is_comment(line)]
+        if self.pattern[0] == " " or any(len(row) == len(cells) for row in above):
+            return False
+        lasts = [row[-1] for row in map(self.sheet.cells, self.sheet.head()[:20]) if row]
+        return len(cells) > 2 or not cells[0] or any(self.sheet.decimal in cell for cell in lasts)
 
     def _start_block(self, cells: list[str]) -> None:
         header = [line for _, line in self._pending]

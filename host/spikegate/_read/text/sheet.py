@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
@@ -20,6 +21,8 @@ _SPREADSHEET_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?])"
 _MISSING = re.compile(rf"|n/?a|null|none|[-?*]+|-?1[.,]#\w+|{_SPREADSHEET_ERROR}", re.I)
 _COMMENT = re.compile(rf"(?!{_SPREADSHEET_ERROR})(#|%|//)")
 _CLOCK = re.compile(r"(?:(\d{4}-\d\d-\d\d)[T ])?(?:(\d{1,4}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?)Z?")
+_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "\xb5s": 1e6, "\u03bcs": 1e6}
+_WITH_TIME_UNIT = re.compile(rf"([-+]?[\d.,]+)\s?({'|'.join(_PER_SECOND)})")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,'\u2019 \xa0\u202f]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.'\u2019 \xa0\u202f]\d{3})+(,\d*)?"),
@@ -29,8 +32,9 @@ _ONE_DECIMAL = re.compile(r"[-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?")
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
-    """A clock time counts as its seconds."""
-    cell = cell.replace("\u2212", "-")
+    """A clock time, or a number with a unit of time, counts as its seconds."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     if "_" in cell or not cell or cell.endswith(","):
         return None
     if decimal == "." or "." not in cell:
@@ -40,6 +44,9 @@ def parse_number(cell: str, decimal: str) -> float | None:
             pass
     if _GROUPED[decimal].fullmatch(cell):
         return float(re.sub(rf"[^-\d{decimal}]", "", cell).replace(",", "."))
+    if timed := _WITH_TIME_UNIT.fullmatch(cell):
+        value = parse_number(timed[1], decimal)
+        return None if value is None else value / _PER_SECOND[timed[2]]
     if clock := _CLOCK.fullmatch(cell):
         day, hours, minutes, seconds = clock.groups()
         try:
@@ -59,8 +66,9 @@ def is_comment(line: str) -> bool:
     return _COMMENT.match(line.lstrip(_BLANKS + '"')) is not None
 
 
-def is_clock(cell: str) -> bool:
-    return _CLOCK.fullmatch(cell) is not None
+def is_in_seconds(cell: str) -> bool:
+    """Whether `parse_number` gives seconds for the cell, whatever its column's heading says."""
+    return bool(_CLOCK.fullmatch(cell) or _WITH_TIME_UNIT.fullmatch(cell))
 
 
 @dataclass(frozen=True)
@@ -103,7 +111,7 @@ class Sheet:
                     )
                 except csv.Error:
                     parts = [line]
-        cells = [part.strip(_BLANKS) for part in parts]
+        cells = [part.strip(_BLANKS).replace("\xa0", " ") for part in parts]
         if "#" in line:
             cells = self._before_comment(cells)
         while cells and not cells[-1]:

@@ -12,7 +12,7 @@ from spikegate._read.recording import Segment
 from spikegate._read.stream import Columns, Contents, ReadOptions, Stream
 from spikegate._read.text.headers import Header, read_header
 from spikegate._read.text.rows import Rows, typical_pattern
-from spikegate._read.text.sheet import is_clock, open_sheet
+from spikegate._read.text.sheet import is_in_seconds, open_sheet
 from spikegate._read.timebase import names_count, names_time, seconds_per_unit
 from spikegate_golden.errors import InputError
 
@@ -43,7 +43,7 @@ def _clock_columns(rows: Rows, table: Table, names: list[str], units: list[str])
             break
     first = rows.blocks[0].first_cells
     for n in found:
-        if rows.columns[n] < len(first) and is_clock(first[rows.columns[n]]):
+        if rows.columns[n] < len(first) and is_in_seconds(first[rows.columns[n]]):
             units[n] = "s"
 
     def counts_rows(n: int) -> bool:
