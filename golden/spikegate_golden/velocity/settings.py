@@ -71,7 +71,7 @@ class VelocitySettings:
 
     @property
     def slowest_offset(self) -> int:
-        """From the array's centre to the first channel at the lowest speed, as an event's offset."""
+        """An event's offset at the lowest speed: from the array's centre to the first channel."""
         return round(self._slowest_arrivals_frames()[0] * OFFSET_STEPS_PER_FRAME)
 
     @property

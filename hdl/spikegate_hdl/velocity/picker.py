@@ -19,10 +19,11 @@ from spikegate_hdl.ports import EVENT, Block, body_view, share_bus
 from spikegate_hdl.settings import SettingTable, SettingWords
 from spikegate_hdl.velocity.centroid import MERIT
 
+_MERIT = signed(MERIT_BITS)
 _DIVIDER_BITS = 3 * WORD_BITS - STRENGTH_FRACTION_BITS + 1
 
 
-def _register(name: str, shape: object = signed(MERIT_BITS)) -> Signal:  # noqa: B008
+def _register(name: str, shape: object = _MERIT) -> Signal:
     return Signal(shape, reset_less=True, name=name)
 
 

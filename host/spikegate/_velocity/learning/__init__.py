@@ -1,0 +1,1 @@
+"""What `energy` and `vsd` share to learn the settings of the velocity core."""
