@@ -49,5 +49,6 @@ def mean_response(
             " check --window-ms and --markers"
         )
     if count < len(numbers):
-        log.warning(f"{len(numbers) - count} responses run outside the recording, and are left out")
+        lost = len(numbers) - count
+        log.warning(f"{lost} of {len(numbers)} responses are left out, for the recording cuts them")
     return total / count, count

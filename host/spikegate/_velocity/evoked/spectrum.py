@@ -15,10 +15,10 @@ SPECTRUM = np.dtype(
     [(name, "f8") for name in ("velocity_m_s", "height", "filtered_height", "centre_hz")]
 )
 _SPEEDS = 240
-_BAND_SHARE = 0.4  # the band-pass's width over its centre
+_BAND_SHARE = 0.1  # the band-pass's width over its centre
 _HIGHEST_CENTRE = 0.4  # of the sample rate
 _LOWEST_CENTRE_HZ = 50.0
-_RING_CYCLES = 10
+_RING_CYCLES = 30
 _LEAST_PROMINENCE = 0.15  # of the highest point
 
 

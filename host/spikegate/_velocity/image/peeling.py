@@ -108,7 +108,7 @@ class Peeler:
         common = (weights @ residual)[None] / np.sqrt(weights.sum())
         noise = np.maximum(
             self._noise(self._differences(residual), with_misfit=True)[at],
-            self._noise(common)[at] * waves["trust"],
+            self._noise(common, with_misfit=True)[at] * waves["trust"],
         )
         strong = waves["energy"] >= self.threshold_sigma**2 * noise
         return waves[strong & ~fragments(waves, self.grid, self.transits[1] - self.transits[0])]

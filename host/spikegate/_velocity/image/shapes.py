@@ -10,6 +10,7 @@ _BEFORE_S, _AFTER_S = 0.5e-3, 1.3e-3
 _LEAST_FRAMES = 24
 _PULSE_WIDTHS_S = (70e-6, 200e-6)
 MOST_SHAPES = 4
+_SPIKES_FOR_SHAPE = 2
 _ORDINARY_SHARE = 0.9
 _GENERIC_RIDGE = 0.05
 _LEAST_RIDGE = 1e-3
@@ -65,7 +66,8 @@ def principal_shapes(waves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     variances = np.r_[singular**2, np.zeros(MOST_SHAPES + 1)]
     # The first component left out stands for the noise. Those barely above it add nothing.
     noise = variances[min(MOST_SHAPES + 1, max(1, len(waves) - 1))]
-    count = int(np.clip(np.sum(variances > 1.5 * noise), 1, min(MOST_SHAPES, len(singular))))
+    most = min(MOST_SHAPES, max(1, len(waves) // _SPIKES_FOR_SHAPE))
+    count = int(np.clip(np.sum(variances > 1.5 * noise), 1, most))
     excess = np.maximum(variances[:count] - noise, 0.1 * variances[:count])
     return shapes[:count], np.maximum(noise / excess, _LEAST_RIDGE)
 

@@ -1,9 +1,6 @@
 """The default form of the method: learns a weighting, and finds spikes with it."""
 
-import functools
-
 import numpy as np
-from scipy import signal
 
 from spikegate._velocity.image.grid import FOUND, Grid
 from spikegate._velocity.image.peeling import Peeler
@@ -16,13 +13,12 @@ from spikegate._velocity.image.shapes import (
     shape_frames,
 )
 from spikegate._velocity.image.waveforms import aligned_means, extrema
-from spikegate._velocity.image.weighting import no_weights, noise_weights, whiten
+from spikegate._velocity.image.weighting import no_weights, noise_weights, whiten, without_baseline
 
 _SPIKES_FOR_ROUND = (60, 150, 400)
 _LEAST_SPIKES = 2
 _PIECE_S = 0.5
 _PEAK_REACH_S = 0.15e-3
-_BASELINE_HZ = 100.0
 
 
 def learn_weighting(
@@ -58,7 +54,7 @@ def find_weighted(samples: np.ndarray, peeler: Peeler) -> np.ndarray:
     waves, _ = _waves(whiten(samples, np.array(weighting.whitener), grid.rate_hz), peeler)
     reach = grid.frames(_PEAK_REACH_S) + 1
     starts = _starts(waves, grid) + weighting.peak_offset_frames - reach
-    raw = _without_baseline(samples, grid.rate_hz)
+    raw = without_baseline(samples, grid.rate_hz)
     at, sizes = extrema(aligned_means(raw, starts, 2 * reach + 1, peeler.model.weights))
     found = np.zeros(len(waves), FOUND)
     found["frame"], found["transit"], found["strength"] = starts[:, 0] + at, waves["transit"], sizes
@@ -87,7 +83,7 @@ def _examples(
         left = aligned_means(residual, starts, length, weights)
         left -= (1 - waves["trust"][:, None]) * aligned_means(common, starts, length, weights)
         waveforms.append(waves["mix"][:, :count] @ peeler.shapes + left)
-        raw = _without_baseline(piece, peeler.grid.rate_hz)
+        raw = without_baseline(piece, peeler.grid.rate_hz)
         raws.append(aligned_means(raw, starts, length, weights))
         if sum(map(len, raws)) >= wanted:
             break
@@ -102,15 +98,6 @@ def _dominant(waves: np.ndarray, within: int) -> np.ndarray:
 
 def _starts(waves: np.ndarray, grid: Grid) -> np.ndarray:
     return waves["frame"][:, None] + np.outer(waves["transit"], grid.places)
-
-
-def _without_baseline(samples: np.ndarray, rate_hz: float) -> np.ndarray:
-    return signal.sosfiltfilt(_high_pass(rate_hz), samples.T, padlen=0)
-
-
-@functools.cache
-def _high_pass(rate_hz: float) -> np.ndarray:
-    return signal.butter(2, _BASELINE_HZ, "highpass", fs=rate_hz, output="sos")
 
 
 def _stored(

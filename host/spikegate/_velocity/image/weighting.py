@@ -74,6 +74,12 @@ def whiten(samples: np.ndarray, taps: np.ndarray, rate_hz: float) -> np.ndarray:
     return np.ascontiguousarray(signal.sosfilt(_band_pass(rate_hz), whitened), np.float32)
 
 
+def without_baseline(samples: np.ndarray, rate_hz: float) -> np.ndarray:
+    """(frames, channels) to (channels, frames), with no drift or hum and no peak moved."""
+    high_pass = signal.butter(2, _BAND_HZ[0], "highpass", fs=rate_hz, output="sos")
+    return signal.sosfiltfilt(high_pass, samples.T.astype(float), padlen=0)
+
+
 def rounding_noise(taps: np.ndarray, shape: np.ndarray) -> float:
     """The variance that rounding to counts gives a whitened channel's match with a shape."""
     return _ROUNDING_VARIANCE * float(np.sum(np.convolve(taps[::-1], shape) ** 2))

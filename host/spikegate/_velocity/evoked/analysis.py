@@ -1,0 +1,71 @@
+"""From a recording of evoked responses to its velocity spectrum and the peaks in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spikegate._progress import collect_notices
+from spikegate._read.decimate import decimated
+from spikegate._read.recording import Recording
+from spikegate._velocity.evoked.response import mean_response
+from spikegate._velocity.evoked.selectivity import quality_factor
+from spikegate._velocity.evoked.spectrum import spectrum_peaks, velocity_spectrum
+from spikegate._velocity.geometry import Geometry, resolve_geometry
+from spikegate._velocity.wiring import rewire
+
+PEAK_COLUMNS = ("velocity_m_s", "height", "centre_hz", "measured_qv", "predicted_qv")
+_MOST_RATE_HZ = 125_000.0
+
+
+@dataclass(frozen=True)
+class EvokedAnalysis:
+    recording: Recording
+    geometry: Geometry
+    start_s: float  # of the response, after the stimulus
+    response: np.ndarray  # (frames, channels)
+    count: int  # of the responses in that mean
+    spectrum: np.ndarray  # SPECTRUM rows
+    notices: Sequence[str]
+
+    def peak_rows(self) -> list[tuple[float | None, ...]]:
+        """By PEAK_COLUMNS: the peaks without a band-pass, which have no centre, then those with."""
+        velocities = self.spectrum["velocity_m_s"]
+        rows: list[tuple[float | None, ...]] = [
+            (peak.velocity_m_s, peak.height, None, peak.qv, None)
+            for peak in spectrum_peaks(velocities, self.spectrum["height"])
+        ]
+        for peak in spectrum_peaks(velocities, self.spectrum["filtered_height"]):
+            centre_hz = float(np.interp(peak.velocity_m_s, velocities, self.spectrum["centre_hz"]))
+            predicted = quality_factor(self.geometry, centre_hz, abs(peak.velocity_m_s))
+            rows.append((peak.velocity_m_s, peak.height, centre_hz, peak.qv, predicted))
+        return rows
+
+
+def analyse_evoked(
+    recording: Recording,
+    *,
+    spacing_mm: float | None,
+    positions_mm: Sequence[float] | None,
+    range_m_s: Sequence[float],
+    wiring: str,
+    window_s: tuple[float, float] | None = None,
+    stimuli_s: np.ndarray | None = None,
+    centre_hz: float | None = None,
+    qv: float | None = None,
+) -> EvokedAnalysis:
+    with collect_notices() as notices:
+        recording = decimated(rewire(recording, wiring), _MOST_RATE_HZ)
+        geometry = resolve_geometry(
+            len(recording.channel_numbers),
+            recording.rate_hz,
+            spacing_mm,
+            positions_mm,
+            range_m_s,
+            wiring=wiring,
+            name=recording.name,
+        )
+        response, count = mean_response(recording, window_s, stimuli_s)
+        spectrum = velocity_spectrum(response, recording.rate_hz, geometry, centre_hz, qv)
+    start_s = window_s[0] if window_s else 0.0
+    return EvokedAnalysis(recording, geometry, start_s, response, count, spectrum, notices)
