@@ -1,6 +1,51 @@
 """Real-time spike sorting and conduction velocity. The names in `__all__` are the public API."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from spikegate._api import sort, velocity
+    from spikegate._decode import decode
+    from spikegate._read.open import read
+    from spikegate._read.recording import Recording
+    from spikegate._results.profile import Profile
+    from spikegate._results.result import Result, load_result
+    from spikegate_golden.errors import InputError, ToolError
 
 __version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Profile",
+    "Recording",
+    "Result",
+    "ToolError",
+    "decode",
+    "load_result",
+    "read",
+    "sort",
+    "velocity",
+]
+
+# Loaded on first use, so that the command line starts without numpy.
+_MODULES = {
+    "InputError": "spikegate_golden.errors",
+    "Profile": "spikegate._results.profile",
+    "Recording": "spikegate._read.recording",
+    "Result": "spikegate._results.result",
+    "ToolError": "spikegate_golden.errors",
+    "decode": "spikegate._decode",
+    "load_result": "spikegate._results.result",
+    "read": "spikegate._read.open",
+    "sort": "spikegate._api",
+    "velocity": "spikegate._api",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'spikegate' has no attribute {name!r}")
+        return getattr(importlib.import_module(_MODULES[name]), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -84,8 +84,17 @@ LABEL = Body(Field("unit", 16), Field("height", 16, True), Field("offset", 16, T
 VELOCITY = Body(Field("slowness", 16, True), Field("strength", 16), Field("offset", 16, True))
 RAW = Body(Field("a", 16, True), Field("b", 16, True), Field("c", 16, True), Field("count", 2))
 STATUS = Body(Field("a", 16), Field("b", 16), Field("c", 16))
-CLOCK = Body(Field("time_high", 27), Field("last", 1), Field("packets_high", 24))
-COMMAND = Body(Field("word", 16))
+CLOCK = Body(Field("time_high", 27), Field("last", 1), Field("events_sent", 24))
+BODIES = {
+    Kind.ZERO_CROSSING: ZERO_CROSSING,
+    Kind.LABEL: LABEL,
+    Kind.VELOCITY: VELOCITY,
+    Kind.MARKER: Body(),
+    Kind.RAW: RAW,
+    Kind.STATUS: STATUS,
+    Kind.REPLY: Body(Field("word", 16)),
+    Kind.CLOCK: CLOCK,
+}
 
 # What a pipeline emits. `time` counts frames in full; the wire keeps its low TIME_BITS.
 EVENT = np.dtype([("time", "<i8"), ("body", "<i8"), ("channel", "u1"), ("kind", "u1")])

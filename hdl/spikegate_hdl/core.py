@@ -1,0 +1,227 @@
+"""An instrument: a pipeline with the link around it, from a sample stream to the UART's pins."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth import Cat, Module, Mux, ResetInserter, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.cdc import FFSynchronizer
+from amaranth.lib.fifo import SyncFIFOBuffered
+from amaranth.lib.wiring import In, Out
+
+from spikegate_golden.instrument import CLIP_LEVEL, SAMPLE_BITS
+from spikegate_golden.link.descriptor import Identity
+from spikegate_golden.link.raw_tap import raw_tap_depth
+from spikegate_golden.link.trigger import MARKER_PINS, TRIGGER_PINS, TRIGGERS
+from spikegate_golden.link.wire import Kind
+from spikegate_hdl.link.commands import Commands
+from spikegate_hdl.link.event_fifo import EventFifo
+from spikegate_hdl.link.packets import PacketSender
+from spikegate_hdl.link.raw_tap import RawTap
+from spikegate_hdl.link.status import Status
+from spikegate_hdl.link.trigger import Trigger
+from spikegate_hdl.link.uart import Uart
+from spikegate_hdl.ports import EVENT, SAMPLE, Block, share_bus
+
+
+class Core(wiring.Component):
+    """`i` carries whole frames, channel 0 first. Outside a run, samples are taken and ignored.
+
+    `i.ready` falls only if the pipeline is two frames behind; a converter that then loses a sample
+    says so with a pulse on `overrun`. `rx`, `blank` and `markers` may be asynchronous. `idle` means
+    that nothing more will happen without another sample or byte.
+    """
+
+    i: Any
+    rx: Signal
+    tx: Signal
+    blank: Signal
+    markers: Signal
+    overrun: Signal
+    triggers: Signal
+    running: Signal
+    event_seen: Signal
+    event_dropped: Signal
+    idle: Signal
+
+    def __init__(
+        self, pipeline: Block, identity: Identity, cycles_per_bit: int, first_time_high: int = 0
+    ) -> None:
+        self._pipeline, self._channels = pipeline, identity.channels
+        self._uart = Uart(cycles_per_bit)
+        self._commands = Commands()
+        self._status = Status(identity, first_time_high)
+        self._fifo = EventFifo(identity.channels)
+        self._tap = RawTap(identity.channels, raw_tap_depth(identity.design))
+        super().__init__(
+            {
+                "i": In(stream.Signature(SAMPLE)),
+                "rx": In(1, init=1),
+                "tx": Out(1, init=1),
+                "blank": In(1),
+                "markers": In(MARKER_PINS),
+                "overrun": In(1),
+                "triggers": Out(TRIGGER_PINS),
+                "running": Out(1),
+                "event_seen": Out(1),
+                "event_dropped": Out(1),
+                "idle": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        uart, commands, status = self._uart, self._commands, self._status
+        pipeline, fifo, tap = self._pipeline, self._fifo, self._tap
+        m.submodules.uart, m.submodules.commands = uart, commands
+        m.submodules.sender = sender = PacketSender()
+        restart = ResetInserter(commands.start)
+        m.submodules.pipeline, m.submodules.status = restart(pipeline), restart(status)
+        m.submodules.fifo, m.submodules.tap = restart(fifo), restart(tap)
+
+        admitting, stopping = Signal(), Signal()
+        samples_idle = self._admit_samples(m, admitting)
+        markers_idle = self._queue_events(m, admitting)
+        triggers = self._drive_triggers(m, admitting)
+        share_bus(m, commands.bus, pipeline.bus, status.bus, tap.bus, *(t.bus for t in triggers))
+
+        _merge(m, [commands.o, status.o, fifo.o, tap.o], sender.i)
+        wiring.connect(m, sender.o, uart.i)
+        wiring.connect(m, uart.o, commands.i)
+        drained = samples_idle & markers_idle & pipeline.idle & fifo.idle & tap.idle & status.idle
+        m.d.comb += [
+            uart.rx.eq(self.rx),
+            self.tx.eq(uart.tx),
+            sender.restart.eq(commands.start),
+            commands.running.eq(self.running),
+            commands.settled.eq(pipeline.idle),
+            status.run.eq(commands.run),
+            status.event_dropped.eq(fifo.dropped),
+            self.event_dropped.eq(fifo.dropped),
+            tap.flush.eq(stopping),
+            self.idle.eq(drained & commands.idle & ~sender.o.valid & uart.idle),
+        ]
+        m.d.sync += [
+            status.event_sent.eq(fifo.o.valid & fifo.o.ready),
+            status.overrun.eq(self.overrun & admitting),
+        ]
+
+        was_drained = Signal()
+        m.d.sync += was_drained.eq(drained & ~admitting)
+        with m.FSM():
+            with m.State("STOPPED"):
+                with m.If(commands.start):
+                    m.next = "CLEARING"
+            with m.State("CLEARING"):
+                with m.If(pipeline.idle & fifo.idle):
+                    m.d.sync += self.running.eq(1)
+                    m.next = "RUNNING"
+            with m.State("RUNNING"):
+                m.d.comb += admitting.eq(1)
+                with m.If(commands.stop):
+                    m.next = "DRAINING"
+            with m.State("DRAINING"):
+                m.d.comb += stopping.eq(samples_idle)
+                with m.If(was_drained & drained):
+                    m.d.comb += status.finish.eq(1)
+                    m.next = "FINISHING"
+            with m.State("FINISHING"):
+                with m.If(status.idle):
+                    m.d.sync += self.running.eq(0)
+                    m.next = "STOPPED"
+        return m
+
+    def _admit_samples(self, m: Module, admitting: Signal) -> Signal:
+        """Lets whole frames through to the pipeline and the tap. Returns when none is inside."""
+        pipeline, status, tap, last = self._pipeline, self._status, self._tap, self._channels - 1
+        queue = SyncFIFOBuffered(width=SAMPLE_BITS + 1, depth=max(8, 2 * self._channels) + 1)
+        m.submodules.samples = queue
+        blank_pin, blank_seen, blank_frame, mid_frame = Signal(), Signal(), Signal(), Signal()
+        m.submodules.blank_sync = FFSynchronizer(self.blank, blank_pin)
+        offered, sample, valid = self.i.payload, tap.i.payload, tap.i.valid
+
+        # One register stage, so the queue must have room for the sample that is already in it.
+        m.d.comb += self.i.ready.eq(queue.level < queue.depth - 1)
+        taken = self.i.valid & self.i.ready & (mid_frame | admitting & (offered.channel == 0))
+        m.d.sync += [
+            valid.eq(taken),
+            sample.eq(offered),
+            status.frame_begins.eq(taken & ~mid_frame),
+        ]
+        # A blanking pulse shorter than a frame still blanks the next one.
+        m.d.sync += blank_seen.eq(admitting & blank_seen | blank_pin)
+        with m.If(taken):
+            m.d.sync += mid_frame.eq(offered.channel != last)
+            with m.If(~mid_frame):
+                m.d.sync += [blank_frame.eq(blank_seen), blank_seen.eq(blank_pin)]
+        on_rail = (sample.value >= CLIP_LEVEL) | (sample.value < -CLIP_LEVEL)
+        m.d.sync += status.clipped.eq(valid & on_rail)
+        m.d.comb += [
+            tap.time.eq(status.time),
+            queue.w_en.eq(valid),
+            queue.w_data.eq(Cat(sample.value, blank_frame | sample.blank)),
+        ]
+
+        channel, given = Signal(range(self._channels)), pipeline.i.payload
+        m.d.comb += [
+            Cat(given.value, given.blank).eq(queue.r_data),
+            given.channel.eq(channel),
+            pipeline.i.valid.eq(queue.r_rdy),
+            queue.r_en.eq(pipeline.i.ready),
+        ]
+        with m.If(queue.r_rdy & queue.r_en):
+            m.d.sync += channel.eq(Mux(channel == last, 0, channel + 1))
+        empty = Signal()
+        m.d.comb += empty.eq(~mid_frame & ~valid & (queue.level == 0))
+        return empty
+
+    def _queue_events(self, m: Module, admitting: Signal) -> Signal:
+        """Joins the markers' rising edges to the pipeline's events. Returns when none waits."""
+        level, before, pending = (Signal(MARKER_PINS) for _ in range(3))
+        m.submodules.marker_sync = FFSynchronizer(self.markers, level)
+        marker = stream.Signature(EVENT).create()
+        m.d.sync += [before.eq(level), pending.eq(pending | Mux(admitting, level & ~before, 0))]
+        m.d.comb += marker.payload.kind.eq(Kind.MARKER)
+        with m.If(~marker.valid):
+            m.d.sync += [marker.valid.eq(pending.any()), marker.payload.time.eq(self._status.time)]
+            for pin in range(MARKER_PINS):
+                with m.If(pending[pin] & ~pending[:pin].any()):
+                    m.d.sync += [marker.payload.channel.eq(pin), pending[pin].eq(0)]
+        with m.Elif(marker.ready):
+            m.d.sync += marker.valid.eq(0)
+
+        # The FIFO reads an event over several cycles, so the choice must hold until it is taken.
+        events, queued, markers_turn = self._pipeline.o, self._fifo.i, Signal()
+        with m.If(~queued.valid | queued.ready):
+            m.d.sync += markers_turn.eq(marker.valid & ~markers_turn)
+        m.d.comb += [
+            queued.valid.eq(Mux(markers_turn, marker.valid, events.valid)),
+            queued.payload.eq(Mux(markers_turn, marker.payload, events.payload)),
+            marker.ready.eq(queued.ready & markers_turn),
+            events.ready.eq(queued.ready & ~markers_turn),
+        ]
+        m.d.sync += self.event_seen.eq(events.valid & events.ready)
+        none_waits = Signal()
+        m.d.comb += none_waits.eq(~pending.any() & ~marker.valid)
+        return none_waits
+
+    def _drive_triggers(self, m: Module, armed: Signal) -> list[Trigger]:
+        triggers, events = [Trigger(register) for register in TRIGGERS], self._pipeline.o
+        for pin, trigger in enumerate(triggers):
+            m.submodules[f"trigger{pin}"] = trigger
+            m.d.comb += [
+                trigger.event.eq(events.payload),
+                trigger.seen.eq(events.valid & events.ready),
+                trigger.frame_begins.eq(self._status.frame_begins),
+                trigger.armed.eq(armed),
+                self.triggers[pin].eq(trigger.pin),
+            ]
+        return triggers
+
+
+def _merge(m: Module, sources: Sequence[Any], sink: Any) -> None:
+    """The earliest valid source in the list goes first."""
+    for n, source in enumerate(sources):
+        with (m.Elif if n else m.If)(source.valid):
+            m.d.comb += [sink.valid.eq(1), sink.payload.eq(source.payload)]
+            m.d.comb += source.ready.eq(sink.ready)

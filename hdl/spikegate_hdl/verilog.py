@@ -1,0 +1,18 @@
+"""A component as plain Verilog."""
+
+from amaranth import Value
+from amaranth.back import verilog
+from amaranth.hdl._ir import PortDirection
+from amaranth.lib import wiring
+
+
+def to_verilog(component: wiring.Component, name: str = "top") -> str:
+    """Ports are named by their path, as in `i_valid`, beside `clk` and `rst`."""
+    ports = {
+        "_".join(map(str, path)): (
+            Value.cast(value),
+            PortDirection.Input if member.flow == wiring.In else PortDirection.Output,
+        )
+        for path, member, value in component.signature.flatten(component)
+    }
+    return verilog.convert(component, name=name, ports=ports, emit_src=False)

@@ -1,0 +1,49 @@
+"""What the commands that write a result folder share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from spikegate._progress import log
+
+if TYPE_CHECKING:
+    from spikegate._read.recording import Recording
+    from spikegate._results.result import Result
+
+OutOption = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+EngineOption = Annotated[
+    str, typer.Option(metavar="model|rtl", help="The golden model, or the simulated gateware.")
+]
+ProfileOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Use saved settings, and learn nothing.")
+]
+MarkersOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A table of stimulus times, for peri-stimulus histograms."),
+]
+
+
+def analyse_and_save(
+    recording: Recording, out: Path, markers: Path | None = None, **arguments: Any
+) -> None:
+    from spikegate._read.tables import read_markers
+    from spikegate._results.folder import require_writable
+    from spikegate._run import analyse
+
+    require_writable(out)
+    marker_rows = markers and read_markers(markers)
+    result = analyse(recording, **arguments)
+    if marker_rows is not None:
+        result._set_markers(marker_rows)
+    save_and_tell(result, out)
+
+
+def save_and_tell(result: Result, out: Path) -> None:
+    result.save(out)
+    summary = result.summary
+    unsorted = f" ({summary.unsorted:,} unsorted)" if summary.design == "sorter" else ""
+    log.info("%s spikes%s in %.4g s", f"{summary.spikes:,}", unsorted, summary.duration_s)
+    log.info("Report: %s", out / "report.html")

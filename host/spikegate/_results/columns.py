@@ -1,0 +1,75 @@
+"""The columns of spikes.csv and markers.csv, and their text."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from spikegate_golden.errors import InputError
+
+TIME_DECIMALS = 7
+_SORTED = [("time_s", "f8"), ("channel", "i4"), ("unit", "i4")]
+LABELLED = np.dtype([*_SORTED, ("height", "i4")])
+ZERO_CROSSINGS = np.dtype(
+    [*_SORTED, ("pre_sum", "i4"), ("post_sum", "i4"), ("pre_count", "i4"), ("post_count", "i4")]
+)
+VELOCITIES = np.dtype([("time_s", "f8"), ("velocity_m_s", "f8"), ("strength", "f8")])
+MARKERS = np.dtype([("time_s", "f8"), ("marker", "U8")])
+_WHOLE_NUMBERS = {
+    name
+    for dtype in (LABELLED, ZERO_CROSSINGS)
+    for name in dtype.names or ()
+    if dtype[name].kind == "i"
+}
+_CHUNK_ROWS = 1 << 15
+
+
+def in_order(rows: np.ndarray) -> np.ndarray:
+    keys = [name for name in ("unit", "channel", "time_s") if name in (rows.dtype.names or ())]
+    return rows[np.lexsort([rows[name] for name in keys])]
+
+
+def write_csv(path: Path, dtype: np.dtype, chunks: Iterable[np.ndarray]) -> None:
+    names = dtype.names or ()
+    formats = [
+        f"%.{TIME_DECIMALS}f" if name == "time_s" else "%.6g" if dtype[name].kind == "f" else "%d"
+        for name in names
+    ]
+    line = ",".join(formats) + "\n"
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(names) + "\n")
+        for rows in chunks:
+            cells = np.empty((len(rows), len(names)), object)
+            for column, name in enumerate(names):
+                cells[:, column] = rows[name]
+            file.write(line * len(rows) % tuple(cells.ravel().tolist()))
+
+
+def write_markers(path: Path, markers: np.ndarray) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(MARKERS.names or ())
+        table.writerows((f"{t:.{TIME_DECIMALS}f}", as_text(name)) for t, name in markers.tolist())
+
+
+def as_text(cell: str) -> str:
+    """Keeps a spreadsheet from running a user's text as a formula."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def read_csv(path: Path) -> Iterator[np.ndarray]:
+    """Chunks of a table that `write_csv` wrote; at least one."""
+    try:
+        with path.open(encoding="utf-8-sig") as file:
+            names = file.readline().strip().split(",")
+            if names[0] != "time_s":
+                raise ValueError("its first column is not time_s")
+            dtype = np.dtype([(name, "i4" if name in _WHOLE_NUMBERS else "f8") for name in names])
+            yield np.empty(0, dtype)
+            while lines := list(islice(file, _CHUNK_ROWS)):
+                table = np.loadtxt(lines, [(name, "f8") for name in names], delimiter=",", ndmin=1)
+                yield table.astype(dtype)
+    except ValueError as error:
+        raise InputError(f"{path} is damaged ({error}); run the analysis again") from None

@@ -1,0 +1,101 @@
+"""profile.json: every setting of a run."""
+
+import math
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from spikegate._methods import method_named
+from spikegate._read.recording import Recording
+from spikegate._read.scale import Scale
+from spikegate._results.stored import convert, read_json, write_json
+from spikegate._sorter.clusters import Clusters
+from spikegate._velocity.wiring import AS_RECORDED
+from spikegate_golden.errors import InputError
+from spikegate_golden.instrument import ChipSettings
+from spikegate_golden.link.descriptor import Notes
+
+# A board's rate is a whole division of its clock, so it is seldom exactly the file's.
+RATE_TOLERANCE = 0.005
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What a run learned. It repeats the run, sorts other recordings and loads a board."""
+
+    method: str
+    rate_hz: float
+    channel_numbers: tuple[int, ...]
+    channel_names: tuple[str, ...]
+    settings: Any  # the method's own; None if only a capture was at hand
+    scale: Scale | None = None  # None if it was learned on a board, from the converter's counts
+    wiring: str = AS_RECORDED
+    clusters: tuple[Clusters, ...] | None = None  # for each channel, with zero-crossing features
+
+    def __post_init__(self) -> None:
+        channels = len(self.channel_numbers)
+        counts = {len(self.channel_names), channels}
+        counts |= {len(self.scale.gains)} if self.scale else set()
+        counts |= {len(self.clusters)} if self.clusters is not None else set()
+        stated = getattr(self.settings, "channels", channels)
+        if counts != {stated if isinstance(stated, int) else channels}:
+            raise InputError("the profile's parts disagree on the number of channels")
+        if not 0 < self.rate_hz < math.inf:
+            raise InputError(f"the profile's rate cannot be {self.rate_hz}")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Profile":
+        """Reads a profile.json, or the one in a result folder."""
+        file = Path(path, "profile.json") if Path(path).is_dir() else Path(path)
+        stored = convert(file, read_json(file), cls)
+        try:
+            settings_type = method_named(stored.method).settings_type
+            if stored.settings is None:
+                return stored
+            return replace(stored, settings=convert(file, stored.settings, settings_type))
+        except InputError as error:
+            raise InputError(
+                str(error) if str(file) in str(error) else f"{file}: {error}"
+            ) from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_json(Path(path), vars(self))
+
+    def _require_fit(self, name: str, rate_hz: float, channels: int) -> None:
+        if self.settings is None:
+            raise InputError(
+                "the profile was written by decode and holds no settings; "
+                "use the profile.json of the run that made the capture"
+            )
+        if abs(rate_hz / self.rate_hz - 1) > RATE_TOLERANCE:
+            raise InputError(
+                f"{name} has a rate of {rate_hz:g} Hz, but the profile was learned at "
+                f"{self.rate_hz:g} Hz; learn a new profile at that rate"
+            )
+        if channels != len(self.channel_numbers):
+            raise InputError(
+                f"{name} has {channels} channels, but the profile has {len(self.channel_numbers)} "
+                f"({','.join(map(str, self.channel_numbers))}); choose as many with --channels, "
+                "or learn a new profile"
+            )
+
+    def _applied_to(self, recording: Recording) -> "Profile":
+        self._require_fit(recording.name, recording.rate_hz, len(recording.channel_numbers))
+        return replace(
+            self,
+            rate_hz=recording.rate_hz,
+            channel_numbers=recording.channel_numbers,
+            channel_names=recording.channel_names,
+        )
+
+    def _chip_settings(self) -> ChipSettings | None:
+        """None if these settings run only on the host."""
+        method = method_named(self.method)
+        if method.find is None:
+            return self.settings
+        return method.chip_form(self.settings) if method.chip_form else None
+
+    def _notes(self, settings: ChipSettings, origin_s: float = 0.0) -> Notes:
+        scale = settings.velocity_scale_m_s
+        return Notes(self.method, origin_s, settings.delay_frames, scale, self.channel_numbers)

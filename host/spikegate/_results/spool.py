@@ -1,0 +1,38 @@
+"""Rows that are kept on disk once they are many, so that memory does not grow with a recording."""
+
+import tempfile
+import threading
+import weakref
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+_MEMORY_BYTES = 4 << 20
+_CHUNK_BYTES = 1 << 20
+
+
+class Spool:
+    def __init__(self, chunks: Iterable[np.ndarray], dtype_if_none: DTypeLike = None) -> None:
+        self.dtype, self.count = np.dtype(dtype_if_none), 0
+        self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115
+        self._lock = threading.Lock()
+        weakref.finalize(self, self._file.close)
+        for rows in chunks:
+            self.dtype, self.count = rows.dtype, self.count + len(rows)
+            self._file.write(rows.tobytes())
+
+    @classmethod
+    def of_bytes(cls, chunks: Iterable[bytes]) -> "Spool":
+        return cls((np.frombuffer(chunk, np.uint8) for chunk in chunks), np.uint8)
+
+    def chunks(self) -> Iterator[np.ndarray]:
+        step = _CHUNK_BYTES // self.dtype.itemsize
+        for first in range(0, self.count, step):
+            yield self.read(first, step)
+
+    def read(self, first: int = 0, count: int = -1) -> np.ndarray:
+        with self._lock:
+            self._file.seek(first * self.dtype.itemsize)
+            data = self._file.read(count * self.dtype.itemsize if count >= 0 else -1)
+        return np.frombuffer(bytearray(data), self.dtype)

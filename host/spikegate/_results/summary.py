@@ -1,0 +1,34 @@
+"""run.json: where a result came from, and what it lost."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from spikegate import __version__
+
+
+@dataclass(frozen=True)
+class Summary:
+    source: str
+    method: str
+    design: str
+    engine: str  # model, rtl, host, board, or decode for saved packets
+    rate_hz: float
+    channels: int
+    spans_s: tuple[tuple[float, float], ...]  # the stretches of time that were watched
+    gaps_s: tuple[tuple[float, float], ...] = ()  # where the link or the board was away
+    duration_s: float = 0.0
+    spikes: int = 0
+    unsorted: int = 0
+    markers: int = 0
+    lost_events: int = 0
+    lost_on_chip: int = 0  # the part of lost_events that a full queue dropped
+    damaged_bytes: int = 0
+    clipped_samples: int = 0
+    overrun_samples: int = 0
+    capture_bytes: int = 0
+    original_capture: bool = False  # capture.bin came from a board, and cannot be made again
+    # spikegate.read(source_path, **source_options) gives the recording again.
+    source_path: str | None = None
+    source_options: dict[str, Any] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
+    version: str = __version__

@@ -1,0 +1,82 @@
+"""A core running under Verilator, in this process: samples in, serial bytes both ways."""
+
+import ctypes
+import weakref
+from pathlib import Path
+
+import numpy as np
+
+from spikegate_golden.errors import ToolError
+from spikegate_golden.instrument import Size
+from spikegate_golden.link.descriptor import Identity
+from spikegate_hdl.core import Core
+from spikegate_hdl.link.uart import MIN_CYCLES_PER_BIT
+from spikegate_hdl.pipelines import make_pipeline
+from spikegate_hdl.verilog import to_verilog
+from spikegate_sim.compiler import compile_design
+
+
+class Harness:
+    CYCLES_PER_BIT = MIN_CYCLES_PER_BIT
+
+    def __init__(self, size: Size, rate_hz: float, first_time_high: int = 0) -> None:
+        """Compiles the core on first use. `first_time_high` starts its clock that many times
+        2**20 frames in, to reach times that would take days to simulate."""
+        self.identity = Identity.of(size, rate_hz)
+        pipeline = make_pipeline(size)
+        self.pipeline_cycles_per_frame = pipeline.cycles_per_frame
+        core = Core(pipeline, self.identity, self.CYCLES_PER_BIT, first_time_high)
+        path = compile_design(
+            to_verilog(core), Path(__file__).with_name("harness.cpp"), link_flags=["-shared"]
+        )
+        self._library = library = ctypes.CDLL(str(path))
+        library.harness_open.restype = ctypes.c_void_p
+        library.harness_received_count.restype = ctypes.c_long
+        self._core = ctypes.c_void_p(library.harness_open(size.channels, self.CYCLES_PER_BIT))
+        weakref.finalize(self, library.harness_close, self._core)
+
+    @property
+    def running(self) -> bool:
+        return bool(self._library.harness_running(self._core))
+
+    def send(self, commands: bytes) -> None:
+        """Puts bytes on the receive pin, then clocks until every answer is out."""
+        _require(self._library.harness_send(self._core, commands, ctypes.c_long(len(commands))))
+
+    def play(
+        self,
+        samples: np.ndarray,
+        blank: np.ndarray | None = None,
+        markers: np.ndarray | None = None,
+        cycles_per_frame: int = 0,
+    ) -> np.ndarray:
+        """Feeds (frames, channels) counts, and returns the trigger pins after each frame.
+
+        `blank` and `markers` are those pins' levels for each frame, a bit for a pin. Each frame
+        waits for the link to drain, unless `cycles_per_frame` paces them as a converter would.
+        """
+        counts = np.ascontiguousarray(samples, np.int16)
+        if counts.shape[1:] != (self.identity.channels,):
+            raise ValueError(
+                f"the core takes {self.identity.channels} channels, not {counts.shape}"
+            )
+        pins, triggers = np.zeros((2, len(counts)), np.uint8)
+        if blank is not None:
+            pins |= blank.astype(np.uint8)
+        if markers is not None:
+            pins |= markers.astype(np.uint8) << 1
+        lengths = ctypes.c_long(len(counts)), ctypes.c_long(cycles_per_frame)
+        _require(self._library.harness_play(self._core, counts.ctypes, pins.ctypes, *lengths))
+        self._library.harness_take_triggers(self._core, triggers.ctypes)
+        return triggers
+
+    def receive(self) -> bytes:
+        """What the transmit pin has sent since the last call."""
+        received = np.empty(self._library.harness_received_count(self._core), np.uint8)
+        self._library.harness_take_received(self._core, received.ctypes)
+        return received.tobytes()
+
+
+def _require(settled: int) -> None:
+    if not settled:
+        raise ToolError("the simulated gateware hangs; please report this, and use --engine model")
