@@ -1,11 +1,14 @@
 """How well a sorting recovers known units, or agrees with another sorting."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from spikegate._progress import log
 from spikegate._truth.pairing import pair_times
+from spikegate_golden.errors import InputError
 
 WINDOW_MS = 1.0
 
@@ -60,6 +63,24 @@ def score_units(truth: np.ndarray, spikes: np.ndarray, window_ms: float = WINDOW
     accuracy = float(np.mean([m.accuracy for m in matches])) if matches else float(not labelled)
     surplus = 1 - claimed / labelled if labelled else 0.0
     return UnitScore(accuracy, surplus, window_ms, tuple(matches), confusion)
+
+
+def truth_for_channels(truth: np.ndarray, channels: Sequence[int], name: str) -> np.ndarray:
+    """The rows of the table called `name` that a sorting of `channels` can be held to."""
+    known = np.unique(truth["channel"]).tolist()
+    if known == [0] and len(channels) == 1:  # as in a table with no channel column
+        truth = truth.copy()
+        truth["channel"] = channels[0]
+    elif absent := sorted(set(known) - set(channels)):
+        if absent == known:
+            raise InputError(
+                f"{name}: holds none of the channels that were sorted; check its numbers"
+            )
+        log.warning(f"{name}: channels that were not sorted are left out: {str(absent)[1:-1]}")
+        truth = truth[np.isin(truth["channel"], channels)]
+    if unsorted := int((truth["unit"] < 1).sum()):
+        log.warning(f"{name}: units count from 1, so {unsorted} rows are left out as unsorted")
+    return truth
 
 
 def _score_channel(

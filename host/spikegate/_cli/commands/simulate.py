@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from spikegate._cli.array_options import parse_numbers
 from spikegate._progress import log
 from spikegate_golden.errors import InputError
 
@@ -86,10 +87,10 @@ def run(
     options = {name: value for name, value in context.params.items() if value is not None}
     del options["file"], options["kind"]
     if firing_hz is not None:
-        rates_hz = _numbers("--firing-hz", firing_hz, None if kind == "units" else 1)
+        rates_hz = parse_numbers("--firing-hz", firing_hz, None if kind == "units" else 1)
         options["firing_hz"] = rates_hz if len(rates_hz) > 1 else rates_hz[0]
     if speeds_m_s is not None:
-        options["speeds_m_s"] = _numbers("--speeds-m-s", speeds_m_s, 2)
+        options["speeds_m_s"] = parse_numbers("--speeds-m-s", speeds_m_s, 2)
 
     def made_by(simulator: Callable[..., Any]) -> Any:
         foreign = options.keys() - inspect.signature(simulator).parameters.keys()
@@ -115,14 +116,3 @@ def run(
         blocks, shape = iter([samples]), samples.shape
     truth_path = save_simulation(file, blocks, shape, made_hz, truth)
     log.info("wrote %s at %g Hz, and its %d spikes to %s", file, made_hz, len(truth), truth_path)
-
-
-def _numbers(flag: str, text: str, count: int | None) -> tuple[float, ...]:
-    try:
-        numbers = tuple(float(part) for part in text.split(","))
-    except ValueError:
-        numbers = ()
-    if not numbers or count not in (None, len(numbers)):
-        wanted = {None: "numbers with commas between", 1: "one number", 2: "LOW,HIGH"}[count]
-        raise InputError(f"{flag} takes {wanted}, not {text!r}")
-    return numbers

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spikegate._report.units.quality import SHORT_INTERVAL_S
+from spikegate._results.summary import Summary
 
 Chunks = Callable[[], Iterable[np.ndarray]]
 
@@ -14,7 +15,7 @@ Chunks = Callable[[], Iterable[np.ndarray]]
 SHORT_BINS = 8
 INTERVAL_EDGES_S = SHORT_INTERVAL_S * 2 ** (np.arange(-SHORT_BINS, 45) / 4)
 _SAMPLED_SPIKES = 60_000
-_RASTER_SPIKES = 120_000
+_RASTER_SPIKES = 80_000
 _RASTER_SPIKES_PER_CHANNEL = 12_000
 _UNIT_BITS = 16
 
@@ -69,7 +70,7 @@ def group_rows(rows: np.ndarray, keys: np.ndarray) -> dict[int, np.ndarray]:
 def gather_activity(chunks: Chunks, spans_s: np.ndarray) -> Activity:
     """`spans_s` holds the start and stop of each unbroken stretch. No interval spans two."""
     totals = count_units(chunks)
-    edges_s, exposure_s = _time_bins(spans_s)
+    edges_s, exposure_s = time_bins(spans_s)
     keys, counts = np.array(list(totals), np.int64), np.array(list(totals.values()), np.int64)
     channels = {split_key(key)[0] for key in totals}
     strides = -(-counts // np.clip(_SAMPLED_SPIKES // max(1, len(keys)), 40, 1500))
@@ -94,6 +95,7 @@ def gather_activity(chunks: Chunks, spans_s: np.ndarray) -> Activity:
         previous_s[starts] = last_s[present]
         span = (np.searchsorted(spans_s[:, 0], time_s, "right") - 1).clip(0)
         interval_s = np.where(previous_s >= spans_s[span, 0], time_s - previous_s, np.inf)
+        interval_s += 1e-9  # so that rounding never makes an interval on the limit a short one
         _count(intervals, index, np.searchsorted(INTERVAL_EDGES_S[1:], interval_s, "right"))
 
         rank = np.arange(len(rows)) + np.repeat(seen[present] - starts, numbers)
@@ -117,10 +119,20 @@ def _count(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
     table += np.bincount(cells, minlength=table.size).reshape(table.shape)
 
 
-def _time_bins(spans_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def spans_of(summary: Summary) -> np.ndarray:
+    """The start and stop of each stretch that was watched; at least one."""
+    return np.array(summary.spans_s or [(0, 0)], float)
+
+
+def recorded_by(time_s: np.ndarray, spans_s: np.ndarray) -> np.ndarray:
+    """The seconds recorded up to each time."""
+    totals_s = np.cumsum(np.diff(spans_s)).repeat(2)
+    return np.interp(time_s, spans_s.ravel(), np.r_[0, totals_s[:-1]])
+
+
+def time_bins(spans_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Even edges, and the seconds recorded in each bin: NaN where too few to give a rate."""
     start_s, stop_s = spans_s.min(), max(spans_s.max(), spans_s.min() + 1e-3)
-    edges_s = np.linspace(start_s, stop_s, int(np.clip(2 * (stop_s - start_s), 10, 80)) + 1)
-    recorded_s = np.cumsum(np.diff(spans_s)).repeat(2)
-    exposure_s = np.diff(np.interp(edges_s, spans_s.ravel(), np.r_[0, recorded_s[:-1]]))
+    edges_s = np.linspace(start_s, stop_s, int(np.clip(2 * (stop_s - start_s), 10, 60)) + 1)
+    exposure_s = np.diff(recorded_by(edges_s, spans_s))
     return edges_s, np.where(exposure_s > 0.05 * exposure_s.max(), exposure_s, np.nan)

@@ -20,8 +20,9 @@ _TONES: dict[str, Literal["good", "warn", "bad"]] = {
     quality.MIXED: "bad",
 }
 _HEIGHT_PX = 170
-_CURVES_IN_ALL, _MOST_CURVES = 4_000, 40
-_POINTS_IN_ALL = 100_000
+_CURVES_IN_ALL, _MOST_CURVES = 2_000, 40
+_POINTS_IN_ALL = 50_000
+_WAVEFORM_FRAMES_IN_ALL = 80_000
 _SPIKES_PER_RUNNING_MEDIAN = 30
 
 
@@ -35,7 +36,24 @@ class ChannelView:
     unit: str = ""
 
     def size(self, counts: float) -> str | None:
-        return None if math.isnan(counts) else f"{show(counts * self.unit_per_count)} {self.unit}"
+        if math.isnan(counts):
+            return None
+        return f"{show(counts * self.unit_per_count)} {self.unit}".rstrip()
+
+    def share(self, in_all: int) -> int:
+        """One unit's part of what the whole report may hold."""
+        return in_all // sum(map(len, self.activity.units.values()))
+
+    def drawn(self, waveforms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Milliseconds and values, thinned where the units are very many."""
+        time_ms = np.asarray(self.measured.waveform_ms)
+        step = -(-len(time_ms) // max(20, self.share(_WAVEFORM_FRAMES_IN_ALL)))
+        kept = slice(np.abs(time_ms).argmin() % step, None, step)
+        return time_ms[kept].round(3), plots.rounded(waveforms[..., kept] * self.unit_per_count, 3)
+
+    @property
+    def axis(self) -> str:
+        return self.unit or "amplitude"
 
 
 def verdict_badge(verdict: str, count: int | None = None) -> Badge:
@@ -60,7 +78,7 @@ def unit_card(found: MeasuredUnit, view: ChannelView) -> Section:
             "signal to noise": judged.snr,
             f"intervals under {quality.SHORT_INTERVAL_S * 1000:g} ms": _percent(judged.short_share),
             "separation": rival,
-            "drift": _percent(judged.drift),
+            "drift": _percent(judged.drift) if judged.drift else "none",
         }
     title = Swatch(plots.unit_name(unit).capitalize(), plots.unit_colour(unit))
     return Section(title, text, facts, figures=_figures(found, view), badges=badges)
@@ -72,30 +90,30 @@ def _percent(share: float) -> str | None:
 
 def _figures(found: MeasuredUnit, view: ChannelView) -> list[Figure]:
     colour = plots.unit_colour(found.activity.unit)
-    units_in_all = sum(map(len, view.activity.units.values()))
     figures = [_intervals(found, colour), _rate(found, view, colour)]
     if found.waveforms is not None:
-        figures.insert(0, _waveform(found.waveforms, view, colour, _CURVES_IN_ALL // units_in_all))
-    if len(found.heights):
-        figures.append(_height(found, view, colour, _POINTS_IN_ALL // units_in_all))
-    span: Span = ("half", "third", "quarter")[len(figures) - 2]
+        figures.insert(0, _waveform(found.waveforms, view, colour))
+    if len(found.heights) and found.activity.unit:
+        figures.append(_height(found, view, colour))
+    span: Span = "third" if view.measured.waveform_ms is None else "quarter"
     return [figure | {"span": span} for figure in figures]
 
 
-def _waveform(waveforms: np.ndarray, view: ChannelView, colour: str, curves: int) -> Figure:
-    time_ms = np.round(np.asarray(view.measured.waveform_ms), 3)
-    values = plots.rounded(waveforms * view.unit_per_count, 3)
+def _waveform(waveforms: np.ndarray, view: ChannelView, colour: str) -> Figure:
+    time_ms, values = view.drawn(waveforms)
     ranks = np.rint(np.array([0.05, 0.5, 0.95]) * (len(values) - 1)).astype(int)
     low, median, high = np.sort(values, axis=0)[ranks]
     room = 0.1 * (high.max() - low.min())
     traces = [
-        plots.curves(time_ms, evenly(values, min(curves, _MOST_CURVES)), colour, 0.2),
+        plots.curves(
+            time_ms, evenly(values, min(view.share(_CURVES_IN_ALL), _MOST_CURVES)), colour, 0.2
+        ),
         plots.band(time_ms, low, high, colour),
         plots.line(time_ms, median, "", colour, 2),
     ]
     limits = {"range": [low.min() - room, high.max() + room]}
     caption = "Waveform: median, 5 to 95 %"
-    return plots.figure(caption, traces, "ms", view.unit, height=_HEIGHT_PX, yaxis=limits)
+    return plots.figure(caption, traces, "ms", view.axis, height=_HEIGHT_PX, yaxis=limits)
 
 
 def _intervals(found: MeasuredUnit, colour: str) -> Figure:
@@ -122,10 +140,10 @@ def _rate(found: MeasuredUnit, view: ChannelView, colour: str) -> Figure:
     return plots.figure("Rate", traces, "s", "Hz", height=_HEIGHT_PX)
 
 
-def _height(found: MeasuredUnit, view: ChannelView, colour: str, points: int) -> Figure:
+def _height(found: MeasuredUnit, view: ChannelView, colour: str) -> Figure:
     sampled = found.waveforms is not None
     time_s, heights = found.height_time_s, found.heights * (view.unit_per_count if sampled else 1)
-    shown = evenly(np.arange(len(heights)), points)
+    shown = evenly(np.arange(len(heights)), view.share(_POINTS_IN_ALL))
     x, y = plots.rounded(time_s[shown], 4), plots.rounded(heights[shown], 3)
     traces = [plots.points(x, y, "", plots.translucent(colour, 0.45), 3.5)]
     parts = min(12, len(heights) // _SPIKES_PER_RUNNING_MEDIAN)
@@ -137,7 +155,7 @@ def _height(found: MeasuredUnit, view: ChannelView, colour: str, points: int) ->
         "Height",
         traces,
         "s",
-        view.unit if sampled else "as sent",
+        view.axis if sampled else "as sent",
         height=_HEIGHT_PX,
         xaxis={"range": view.activity.edges_s[[0, -1]]},
         yaxis={"rangemode": "tozero"},

@@ -1,7 +1,5 @@
 """The figures that show all the units of a channel together."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from spikegate._report import plots
@@ -10,9 +8,8 @@ from spikegate._report.units.activity import group_rows
 from spikegate._report.units.cards import ChannelView
 from spikegate._report.units.excerpts import ChannelExcerpts, evenly
 from spikegate._report.units.signal import FilteredSignal, Piece
-
-# (piece, column) -> the upper and lower thresholds in counts, for each frame of the piece.
-Thresholds = Callable[[Piece, int], tuple[np.ndarray, np.ndarray]]
+from spikegate._report.units.thresholds import thresholds_lsb
+from spikegate_golden.sorter.detector import DetectorSettings
 
 _TRACE_S = 0.2
 _TRACE_FRAMES_IN_ALL = 300_000
@@ -33,7 +30,7 @@ def outline_figure(outline: np.ndarray, excerpts: ChannelExcerpts, view: Channel
         caption,
         [plots.band(time_s, low, high) | fill, *marks],
         "s",
-        view.unit,
+        view.axis,
         span="full",
         height=_HEIGHT_PX,
         xaxis={"range": view.activity.edges_s[[0, -1]]},
@@ -45,7 +42,7 @@ def trace_figure(
     column: int,
     excerpts: ChannelExcerpts,
     view: ChannelView,
-    thresholds: Thresholds | None,
+    detector: DetectorSettings | None,
 ) -> Figure:
     piece = _telling_piece(signal, excerpts)
     values = signal.read(piece, column) * view.unit_per_count
@@ -53,11 +50,11 @@ def trace_figure(
     # A start and a step take less room than a time for every frame.
     clock = {"x": None, "x0": float(start_s), "dx": 1 / signal.rate_hz}
     traces = [plots.line((), plots.rounded(values, 3), "", "#47525e", 0.8) | clock]
-    for n, level in enumerate(thresholds(piece, column) if thresholds else ()):
-        frames = np.union1d(np.flatnonzero(np.diff(level)) + 1, [0, len(level) - 1])
-        x, y = start_s + frames / signal.rate_hz, level[frames] * view.unit_per_count
-        dashes = {"dash": "dash", "shape": "hv"}
-        traces.append(plots.line(x, y, "" if n else "thresholds", plots.WARNING, 1, line=dashes))
+    if detector:
+        frames, levels = thresholds_lsb(detector, signal, piece, column)
+        both = plots.curves(start_s + frames / signal.rate_hz, levels.T * view.unit_per_count)
+        dashes = {"dash": "dash"}
+        traces.append(plots.line(both["x"], both["y"], "thresholds", plots.WARNING, 1, line=dashes))
 
     segments, frames = signal.locate(excerpts.spikes["time_s"])
     inside = (segments == piece.segment) & (frames >= piece.start) & (frames < piece.stop)
@@ -65,7 +62,7 @@ def trace_figure(
     caption = f"{1000 * len(values) / signal.rate_hz:.0f} ms of the band-passed trace"
     limits = {"range": [start_s, start_s + len(values) / signal.rate_hz]}
     return plots.figure(
-        caption, traces, "s", view.unit, span="two-thirds", height=_HEIGHT_PX, xaxis=limits
+        caption, traces, "s", view.axis, span="two-thirds", height=_HEIGHT_PX, xaxis=limits
     )
 
 
@@ -105,11 +102,9 @@ def _marks(rows: np.ndarray, values: np.ndarray, size: float) -> list[Trace]:
 
 
 def waveforms_figure(view: ChannelView) -> Figure:
-    time_ms = np.round(np.asarray(view.measured.waveform_ms), 3)
     traces = [
         plots.line(
-            time_ms,
-            plots.rounded(np.median(found.waveforms, axis=0) * view.unit_per_count, 3),
+            *view.drawn(np.median(found.waveforms, axis=0)),
             plots.unit_name(found.activity.unit),
             plots.unit_colour(found.activity.unit),
             2,
@@ -121,7 +116,7 @@ def waveforms_figure(view: ChannelView) -> Figure:
         "Median waveforms",
         traces,
         "ms",
-        view.unit,
+        view.axis,
         span="third",
         height=_HEIGHT_PX,
         showlegend=False,

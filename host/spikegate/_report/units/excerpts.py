@@ -7,6 +7,7 @@ import numpy as np
 from spikegate._report.units.activity import Activity, Chunks, group_rows, split_key, unit_keys
 from spikegate._report.units.align import margin
 from spikegate._report.units.signal import FilteredSignal, Piece
+from spikegate._results.columns import LABELLED
 
 _MOST_SECONDS = 120
 _MOST_SAMPLES = 30_000_000
@@ -117,14 +118,14 @@ def _rows_within(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows that lie in any piece, and the number of the piece for each."""
     segment, start, stop = np.array(pieces).T
-    kept, numbers = [], []
+    kept, numbers = [], [np.empty(0, int)]
     for rows in chunks():
         segments, frames = signal.locate(rows["time_s"])
         n = np.searchsorted((segment << 40) + start, (segments << 40) + frames, "right") - 1
         inside = (segment[n] == segments) & (start[n] <= frames) & (frames < stop[n])
         kept.append(rows[inside])
         numbers.append(n[inside])
-    return np.concatenate(kept), np.concatenate(numbers)
+    return np.concatenate(kept or [np.empty(0, LABELLED)]), np.concatenate(numbers)
 
 
 def _without_spikes(

@@ -77,7 +77,7 @@ def measure_channel(
             found = replace(
                 found,
                 waveforms=taken,
-                peak=float(median[peak]),
+                peak=float(max(median[peak + offsets], key=abs)),
                 height_time_s=excerpts.windows[unit.unit][0],
                 heights=_heights(taken, median[peak + offsets]),
             )

@@ -1,4 +1,4 @@
-"""Stretches of a recording, as the sorter's band-pass leaves them."""
+"""Band-passed stretches of a recording."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ from spikegate._read.scale import Counts, Scale
 from spikegate_golden.sorter.filter import Filter, FilterSettings
 
 _SETTLING_S = 0.01
+# Run forwards and then backwards, these corners give -3 dB at 300 Hz and 5 kHz.
+_TWO_WAY_BAND_HZ = (240.0, 7770.0)
 
 
 class Piece(NamedTuple):
@@ -20,35 +22,43 @@ class Piece(NamedTuple):
 
 
 class FilteredSignal:
-    """Values are counts; `unit_per_count` turns them into the recording's own unit."""
+    """Values are counts; `unit_per_count` turns them into the recording's own unit.
 
-    def __init__(self, counts: Counts, band_pass: FilterSettings) -> None:
-        self._counts, self._band_pass = counts, band_pass
+    With `chip_filter`, they are what the chip saw. Without, the filter has no phase, so that a
+    spike keeps its shape and its main extremum stays where it was."""
+
+    def __init__(self, counts: Counts, chip_filter: FilterSettings | None = None) -> None:
+        band_pass = chip_filter or FilterSettings.band_pass(counts.rate_hz, *_TWO_WAY_BAND_HZ)
+        self._counts, self._band_pass, self._two_way = counts, band_pass, chip_filter is None
+        self._delay_frames = chip_filter.delay_frames if chip_filter else 0.0
         self.rate_hz, self.recording = counts.rate_hz, counts.recording
-        self.unit = self.recording.unit or "file units"
         peak_gain = np.abs(signal.freqz(*band_pass.transfer_function(), worN=128)[1]).max()
-        self.unit_per_count = 1 / (peak_gain * np.array(counts.scale.gains))
+        self.unit_per_count = 1 / (peak_gain ** (1 + self._two_way) * np.array(counts.scale.gains))
         self._starts_s = np.array([segment.start_s for segment in self.recording.segments])
 
     def locate(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The segment and frame at which each time of the input leaves the filter."""
         segments = (np.searchsorted(self._starts_s, time_s, "right") - 1).clip(0)
-        frames = (time_s - self._starts_s[segments]) * self.rate_hz + self._band_pass.delay_frames
+        frames = (time_s - self._starts_s[segments]) * self.rate_hz + self._delay_frames
         return segments, np.rint(frames).astype(np.int64)
 
     def time_s(self, segment: int, frames: np.ndarray) -> np.ndarray:
-        return self._starts_s[segment] + (frames - self._band_pass.delay_frames) / self.rate_hz
+        return self._starts_s[segment] + (frames - self._delay_frames) / self.rate_hz
 
     def read(self, piece: Piece, column: int | None = None) -> np.ndarray:
         """(frames, channels) int16, or one column of that. Zero beyond the segment's ends."""
-        first = max(0, piece.start - round(_SETTLING_S * self.rate_hz))
-        values, scale = self.recording.samples(first, piece.stop, piece.segment), self._counts.scale
+        settling = round(_SETTLING_S * self.rate_hz)
+        first, last = max(0, piece.start - settling), max(0, piece.stop + settling)
+        values, scale = self.recording.samples(first, last, piece.segment), self._counts.scale
         if column is not None:
-            values = values[:, column : column + 1]
-            scale = Scale((scale.offsets[column],), (scale.gains[column],))
+            one = slice(column, column + 1)
+            values = values[:, one]
+            scale = Scale(scale.offsets[one], scale.gains[one], scale.rails[one])
         filtered = Filter(self._band_pass, values.shape[1]).process(scale.to_counts(values))
+        if self._two_way:
+            filtered = Filter(self._band_pass, values.shape[1]).process(filtered[::-1])[::-1]
         whole = np.zeros((piece.stop - piece.start, values.shape[1]), np.int16)
-        inside = filtered[max(0, piece.start - first) :]
+        inside = filtered[max(0, piece.start - first) : max(0, piece.stop - first)]
         whole[max(0, -piece.start) :][: len(inside)] = inside
         return whole if column is None else whole[:, 0]
 

@@ -1,0 +1,109 @@
+"""Peri-stimulus histograms: the firing rate around each kind of marker."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from spikegate._report import plots
+from spikegate._report.page import Section
+from spikegate._report.units.activity import Chunks, count_units, recorded_by, split_key, unit_keys
+from spikegate._report.units.excerpts import evenly
+
+_BINS_BEFORE, _BINS_AFTER = 10, 40
+_BIN_WIDTHS_S = np.array([0.25, 0.5, 1, 2, 5, 10, 25]) / 1000
+_MOST_TRIALS = 5_000
+_MOST_MARKERS = 12
+_MOST_LINES = 8
+_MOST_ROWS = 256
+
+
+@dataclass(frozen=True)
+class Histogram:
+    edges_s: np.ndarray  # from the marker
+    rate_hz: np.ndarray  # (groups, bins); NaN where no trial was recorded
+    trials: int
+
+
+def peri_stimulus(
+    chunks: Chunks,
+    markers_s: np.ndarray,
+    spans_s: np.ndarray,
+    group_of: Callable[[np.ndarray], np.ndarray],
+    groups: int,
+) -> Histogram:
+    """The window is as long as fits between the markers, from 10 ms to 1 s after each.
+    A bin's rate is over the time that was recorded of it."""
+    gap_s = np.median(np.diff(markers_s)) if len(markers_s) > 1 else np.inf
+    fitting = _BIN_WIDTHS_S[gap_s * 1.001 >= _BIN_WIDTHS_S * (_BINS_BEFORE + _BINS_AFTER)]
+    edges_s = np.arange(-_BINS_BEFORE, _BINS_AFTER + 1) * max(fitting, default=_BIN_WIDTHS_S[0])
+    markers_s = evenly(markers_s, _MOST_TRIALS)
+    counts = np.zeros((groups, len(edges_s) - 1))
+    for rows in chunks():
+        time_s, group = np.ascontiguousarray(rows["time_s"]), group_of(rows)
+        bounds = np.searchsorted(time_s, markers_s[:, None] + edges_s[[0, -1]])
+        for n in np.flatnonzero(bounds[:, 1] > bounds[:, 0]):
+            near = slice(*bounds[n])
+            bins = np.searchsorted(markers_s[n] + edges_s[1:-1], time_s[near], "right")
+            np.add.at(counts, (group[near], bins), 1)
+    exposure_s = np.diff(recorded_by(markers_s[:, None] + edges_s, spans_s)).sum(axis=0)
+    return Histogram(
+        edges_s, counts / np.where(exposure_s > 1e-9, exposure_s, np.nan), len(markers_s)
+    )
+
+
+def marker_section(
+    chunks: Chunks, markers: np.ndarray, spans_s: np.ndarray, sorter: bool
+) -> Section:
+    names, colours, group_of = _units(chunks) if sorter else _directions()
+    labels = np.unique(markers["marker"])
+    figures = []
+    for label in labels[:_MOST_MARKERS] if names else ():
+        markers_s = np.sort(markers["time_s"][markers["marker"] == label])
+        found = peri_stimulus(chunks, markers_s, spans_s, group_of, len(names))
+        figures.append(_figure(f"Marker {label}, trials: {found.trials:,}", found, names, colours))
+    text = "The firing rate around each marker, which is at time 0."
+    if len(labels) > _MOST_MARKERS:
+        text += f" The first {_MOST_MARKERS} of {len(labels):,} kinds of marker are shown."
+    return Section("Peri-stimulus histograms", text, {"markers": len(markers)}, figures=figures)
+
+
+_Groups = tuple[list[str], list[str], Callable[[np.ndarray], np.ndarray]]
+
+
+def _units(chunks: Chunks) -> _Groups:
+    keys = np.array(list(count_units(chunks)), np.int64)
+    pairs = [split_key(key) for key in keys.tolist()]
+    channels = sorted({channel for channel, _ in pairs})
+    if len(pairs) > _MOST_ROWS:
+        names = [f"channel {channel}" for channel in channels]
+        return names, _in_turn(len(names)), lambda rows: np.searchsorted(channels, rows["channel"])
+    names = [plots.unit_name(unit) for _, unit in pairs]
+    colours = [plots.unit_colour(unit) for _, unit in pairs]
+    if len(channels) > 1:
+        names = [f"channel {channel}, {plots.unit_name(unit)}" for channel, unit in pairs]
+        colours = _in_turn(len(names))
+    return names, colours, lambda rows: np.searchsorted(keys, unit_keys(rows))
+
+
+def _directions() -> _Groups:
+    names = ["positive velocity", "negative velocity"]
+    return names, _in_turn(2), lambda rows: (rows["velocity_m_s"] < 0).astype(int)
+
+
+def _in_turn(count: int) -> list[str]:
+    return [plots.unit_colour(n + 1) for n in range(count)]
+
+
+def _figure(caption: str, found: Histogram, names: list[str], colours: list[str]) -> plots.Figure:
+    edges_ms, rate_hz = found.edges_s * 1000, plots.rounded(found.rate_hz, 4)
+    marker = [plots.rule("x", 0, plots.INK)]
+    if len(names) > _MOST_LINES:
+        traces = [plots.heatmap(edges_ms, names, rate_hz, "Hz", zmin=0)]
+        rows = {"autorange": "reversed", "type": "category"}
+        return plots.figure(caption, traces, "ms", height=400, shapes=marker, yaxis=rows)
+    traces = [
+        plots.histogram(edges_ms, rates, name, colour, fillcolor=plots.translucent(colour, 0.12))
+        for rates, name, colour in zip(np.nan_to_num(rate_hz), names, colours, strict=True)
+    ]
+    return plots.figure(caption, traces, "ms", "Hz", shapes=marker)
