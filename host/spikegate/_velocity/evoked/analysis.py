@@ -9,12 +9,14 @@ from spikegate._progress import collect_notices
 from spikegate._read.decimate import decimated
 from spikegate._read.recording import Recording
 from spikegate._velocity.evoked.response import mean_response
-from spikegate._velocity.evoked.selectivity import quality_factor
+from spikegate._velocity.evoked.selectivity import are_aliases, quality_factor
 from spikegate._velocity.evoked.spectrum import spectrum_peaks, velocity_spectrum
 from spikegate._velocity.geometry import Geometry, resolve_geometry
 from spikegate._velocity.wiring import rewire
 
-PEAK_COLUMNS = ("velocity_m_s", "height", "centre_hz", "measured_qv", "predicted_qv")
+PEAKS = np.dtype(
+    [(name, "f8") for name in ("velocity_m_s", "height", "centre_hz", "qv", "predicted_qv")]
+)
 _MOST_RATE_HZ = 125_000.0
 
 
@@ -28,18 +30,22 @@ class EvokedAnalysis:
     spectrum: np.ndarray  # SPECTRUM rows
     notices: Sequence[str]
 
-    def peak_rows(self) -> list[tuple[float | None, ...]]:
-        """By PEAK_COLUMNS: the peaks without a band-pass, which have no centre, then those with."""
+    def peaks(self) -> np.ndarray:
+        """PEAKS rows: first those without a band-pass, whose centre is NaN, then those with."""
         velocities = self.spectrum["velocity_m_s"]
-        rows: list[tuple[float | None, ...]] = [
-            (peak.velocity_m_s, peak.height, None, peak.qv, None)
+        rows = [
+            (peak.velocity_m_s, peak.height, np.nan, peak.qv, np.nan)
             for peak in spectrum_peaks(velocities, self.spectrum["height"])
         ]
+        higher_m_s: list[float] = []
         for peak in spectrum_peaks(velocities, self.spectrum["filtered_height"]):
-            centre_hz = float(np.interp(peak.velocity_m_s, velocities, self.spectrum["centre_hz"]))
-            predicted = quality_factor(self.geometry, centre_hz, abs(peak.velocity_m_s))
-            rows.append((peak.velocity_m_s, peak.height, centre_hz, peak.qv, predicted))
-        return rows
+            velocity = peak.velocity_m_s
+            centre_hz = float(np.interp(velocity, velocities, self.spectrum["centre_hz"]))
+            if not any(are_aliases(self.geometry, centre_hz, velocity, v) for v in higher_m_s):
+                higher_m_s.append(velocity)
+                predicted = quality_factor(self.geometry, centre_hz, abs(velocity))
+                rows.append((velocity, peak.height, centre_hz, peak.qv, predicted))
+        return np.array(rows, PEAKS)
 
 
 def analyse_evoked(

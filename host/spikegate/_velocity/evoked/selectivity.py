@@ -7,6 +7,7 @@ from spikegate._velocity.geometry import Geometry
 # Taylor's mammalian action potential, A t exp(-B t), has this B.
 DECAY_PER_S = 15_000.0
 _QV_DIVISOR = 2.64
+_ALIAS_TOLERANCE = 0.06
 
 
 def quality_factor(geometry: Geometry, centre_hz: float, speed_m_s: float) -> float:
@@ -15,8 +16,18 @@ def quality_factor(geometry: Geometry, centre_hz: float, speed_m_s: float) -> fl
     An uneven array counts by its mean spacing.
     """
     channels = len(geometry.positions_mm)
-    spacing_m = geometry.length_mm * 1e-3 / (channels - 1)
-    return channels * math.pi * spacing_m * centre_hz / (_QV_DIVISOR * speed_m_s)
+    return channels * math.pi * _spacing_m(geometry) * centre_hz / (_QV_DIVISOR * speed_m_s)
+
+
+def are_aliases(geometry: Geometry, centre_hz: float, one_m_s: float, other_m_s: float) -> bool:
+    """Whether a band-pass leaves two velocities looking alike, because their delays from channel
+    to channel differ by whole periods."""
+    periods = abs(1 / one_m_s - 1 / other_m_s) * _spacing_m(geometry) * centre_hz
+    return periods > 0.5 and abs(periods - round(periods)) < _ALIAS_TOLERANCE * periods
+
+
+def _spacing_m(geometry: Geometry) -> float:
+    return geometry.length_mm * 1e-3 / (len(geometry.positions_mm) - 1)
 
 
 def lowest_centre_hz(decay_per_s: float = DECAY_PER_S) -> float:

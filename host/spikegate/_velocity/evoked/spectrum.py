@@ -26,7 +26,7 @@ _LEAST_PROMINENCE = 0.15  # of the highest point
 class Peak:
     velocity_m_s: float
     height: float
-    qv: float | None  # None if the spectrum does not fall by 3 dB on both sides
+    qv: float  # NaN if the spectrum does not fall by 3 dB on both sides
 
 
 def velocity_spectrum(
@@ -110,12 +110,12 @@ def spectrum_peaks(velocity_m_s: np.ndarray, heights: np.ndarray) -> list[Peak]:
     return sorted(peaks, key=lambda peak: -peak.height)
 
 
-def _measured_qv(velocities: np.ndarray, curve: np.ndarray, top: int) -> float | None:
+def _measured_qv(velocities: np.ndarray, curve: np.ndarray, top: int) -> float:
     level = curve[top] / math.sqrt(2)
     below = np.flatnonzero(curve < level)
     before, after = below[below < top], below[below > top]
     if not (len(before) and len(after)):
-        return None
+        return math.nan
     sides = [before[-1], before[-1] + 1], [after[0], after[0] - 1]
     low, high = (np.interp(level, curve[side], velocities[side]) for side in sides)
     return float(abs(velocities[top]) / (high - low))

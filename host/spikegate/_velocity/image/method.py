@@ -8,6 +8,7 @@ import numpy as np
 from spikegate._methods import Method
 from spikegate._progress import log, progress
 from spikegate._read.scale import Counts
+from spikegate._results.columns import VELOCITIES
 from spikegate._velocity.geometry import DEFAULT_RANGE_M_S, resolve_geometry
 from spikegate._velocity.image.grid import Grid
 from spikegate._velocity.image.peeling import Peeler
@@ -17,7 +18,6 @@ from spikegate._velocity.image.weighted import find_weighted, learn_weighting
 from spikegate._velocity.wiring import AS_RECORDED
 from spikegate_golden.errors import InputError, require_range
 
-VELOCITY_SPIKE = np.dtype([("time_s", "f8"), ("velocity_m_s", "f8"), ("strength", "f8")])
 _PUBLISHED_THRESHOLD_DB = 30.0
 _THRESHOLD_SIGMA = 6.0
 _LEARN_S = 10.0
@@ -108,7 +108,7 @@ def find(counts: Counts, settings: ImageSettings) -> Iterator[np.ndarray]:
     margin = grid.frames(_MARGIN_S) + 2 * int(grid.longest_transit)
     find_in, step = _block_finder(settings, grid)
     step = max(step, 2 * margin)
-    yield np.zeros(0, VELOCITY_SPIKE)
+    yield np.zeros(0, VELOCITIES)
     with progress("imaging", counts.recording.frames) as advance:
         for number, segment in enumerate(counts.recording.segments):
             for start in range(0, segment.frames, step):
@@ -117,7 +117,7 @@ def find(counts: Counts, settings: ImageSettings) -> Iterator[np.ndarray]:
                 frames = found["frame"] + first
                 loud = found["strength"] * counts.channels >= settings.threshold_counts
                 kept = (frames >= start) & (frames < stop) & loud
-                spikes = np.zeros(kept.sum(), VELOCITY_SPIKE)
+                spikes = np.zeros(kept.sum(), VELOCITIES)
                 spikes["time_s"] = segment.start_s + frames[kept] / counts.rate_hz
                 spikes["velocity_m_s"] = grid.velocity_m_s(found["transit"][kept])
                 spikes["strength"] = found["strength"][kept] / counts.scale.gains[0]
