@@ -2,7 +2,6 @@
 
 from spikegate._report.page import Badge, Section, Table, show
 from spikegate._results.summary import Summary
-from spikegate_golden.link.wire import PACKET_BYTES
 
 RAW_SAMPLE_BYTES = 3  # as Oh, Han and Youn count them
 _MOST_LISTED = 200
@@ -44,8 +43,8 @@ def _traffic(summary: Summary) -> dict[str, object]:
         return {}
     raw = round(summary.duration_s * summary.rate_hz) * summary.channels * RAW_SAMPLE_BYTES
     facts: dict[str, object] = {
-        f"sent, {PACKET_BYTES} B a packet": _size(summary.capture_bytes),
-        f"raw, {RAW_SAMPLE_BYTES} B a sample": _size(raw),
+        "bytes sent": _size(summary.capture_bytes),
+        f"raw, at {RAW_SAMPLE_BYTES} B a sample": _size(raw),
     }
     if raw > summary.capture_bytes:
         facts["saved"] = f"{100 * (1 - summary.capture_bytes / raw):.2f} %"

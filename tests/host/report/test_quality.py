@@ -60,6 +60,7 @@ def test_drift_measures_a_fade_and_ignores_scatter():
         0.34, abs=0.02
     )
     assert quality.drift(1 + 0.3 * scatter[:40]) == 0
+    assert quality.drift(np.where(scatter > 0, 1, 0.5) + 0.01 * scatter) == 0
     assert math.isnan(quality.drift(np.ones(5)))
 
 
@@ -72,12 +73,13 @@ GOOD = {"spikes": 501, "short_intervals": 5, "snr": 9, "separation": 6, "split":
         ({}, "well isolated", ""),
         ({"separation": math.nan}, "well isolated", ""),
         ({"spikes": 30, "short_intervals": 1}, "well isolated", ""),
-        ({"short_intervals": 6}, "mixed", "1.2% of intervals"),
+        ({"short_intervals": 6}, "mixed", "1.2 % of intervals"),
         ({"separation": 3.9, "nearest_unit": 2}, "mixed", "unit 2"),
         ({"snr": 4.9}, "mixed", "noise"),
         ({"split": 6}, "mixed", "two groups"),
-        ({"drift": 0.3, "split": 6}, "drifting", "30%"),
+        ({"drift": 0.3, "split": 6}, "drifting", "30 %"),
         ({"drift": 0.3, "snr": 3}, "mixed", "noise"),
+        ({"mains_lock": 0.95}, "interference", "mains"),
         ({"spikes": 19}, "not judged", "fewer than 20"),
         ({"snr": math.nan}, "not judged", "no waveforms"),
     ],
@@ -95,3 +97,9 @@ def test_alignment_removes_jitter_and_a_common_offset():
     assert aligned.shape == (50, 60 - 2 * margin(3))
     assert (aligned.argmin(axis=1) == 25 - margin(3)).all()
     assert np.ptp(aligned, axis=0).max() < 0.03
+
+
+def test_spikes_timed_by_their_other_lobe_are_brought_into_line():
+    frames = np.arange(80) - 35 + np.array([[0]] * 7 + [[7]] * 3)
+    aligned = align(np.exp(-((frames - 7) ** 2) / 6) - np.exp(-(frames**2) / 6), 35, 3)
+    assert np.ptp(aligned, axis=0).max() < 0.01

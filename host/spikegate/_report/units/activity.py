@@ -6,7 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spikegate._report.units.quality import SHORT_INTERVAL_S
+from spikegate._report.units.quality import (
+    FEWEST_SPIKES,
+    MAINS_HZ,
+    MAINS_INTERVAL_S,
+    SHORT_INTERVAL_S,
+)
 from spikegate._results.summary import Summary
 
 Chunks = Callable[[], Iterable[np.ndarray]]
@@ -27,6 +32,7 @@ class UnitActivity:
     count: int
     interval_counts: np.ndarray  # by INTERVAL_EDGES_S; shorter ones fall in the first bin
     rate_hz: np.ndarray  # by Activity.edges_s; NaN where nothing was recorded
+    mains_lock: float  # 1 if its brief intervals are all whole half cycles of the mains
     sample: np.ndarray  # rows spread evenly over its spikes
 
     @property
@@ -78,6 +84,7 @@ def gather_activity(chunks: Chunks, spans_s: np.ndarray) -> Activity:
 
     in_time = np.zeros((len(keys), len(exposure_s)), np.int64)
     intervals = np.zeros((len(keys), len(INTERVAL_EDGES_S)), np.int64)
+    cosines = np.zeros((len(keys), 1 + len(MAINS_HZ)))  # 0 Hz comes first, to count the intervals
     seen, last_s = np.zeros(len(keys), np.int64), np.full(len(keys), -np.inf)
     samples, first_spikes = [], dict[int, np.ndarray]()
     for rows in chunks():
@@ -97,6 +104,10 @@ def gather_activity(chunks: Chunks, spans_s: np.ndarray) -> Activity:
         interval_s = np.where(previous_s >= spans_s[span, 0], time_s - previous_s, np.inf)
         interval_s += 1e-9  # so that rounding never makes an interval on the limit a short one
         _count(intervals, index, np.searchsorted(INTERVAL_EDGES_S[1:], interval_s, "right"))
+        brief = interval_s < MAINS_INTERVAL_S
+        for column, hertz in enumerate((0, *MAINS_HZ)):
+            phases = 2 * np.pi * hertz * interval_s[brief]
+            cosines[:, column] += np.bincount(index[brief], np.cos(phases), len(keys))
 
         rank = np.arange(len(rows)) + np.repeat(seen[present] - starts, numbers)
         samples.append(rows[order[rank % strides[index] == 0]])
@@ -109,7 +120,10 @@ def gather_activity(chunks: Chunks, spans_s: np.ndarray) -> Activity:
         for n, (key, sample) in enumerate(group_rows(sampled, unit_keys(sampled)).items()):
             channel, unit = split_key(key)
             rate_hz = in_time[n] / exposure_s
-            found = UnitActivity(channel, unit, totals[key], intervals[n, :-1], rate_hz, sample)
+            lock = cosines[n, 1:].max() / max(cosines[n, 0], FEWEST_SPIKES)
+            found = UnitActivity(
+                channel, unit, totals[key], intervals[n, :-1], rate_hz, lock, sample
+            )
             units.setdefault(channel, []).append(found)
     return Activity(edges_s, float(np.diff(spans_s).sum()), units, first_spikes)
 

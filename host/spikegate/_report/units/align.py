@@ -2,6 +2,9 @@
 
 import numpy as np
 
+# Where two lobes are almost equal, some spikes are timed by the other, this many slacks away.
+_OTHER_LOBE = 3
+
 
 def align(windows: np.ndarray, peak: int, slack: int) -> np.ndarray:
     """Each window has its spike within about `slack` frames of `peak`. The rows returned are
@@ -10,18 +13,21 @@ def align(windows: np.ndarray, peak: int, slack: int) -> np.ndarray:
     windows = windows.astype(np.float32)
     edge = margin(slack)
     length = windows.shape[1] - 2 * edge
-    typical = np.median(windows, axis=0)
+    positive = windows[:, peak] > 0
+    usual = positive == (positive.mean() > 0.5)
+    typical, reach = np.median(windows[usual], axis=0), _OTHER_LOBE * slack
     offset = int(np.abs(typical[peak - slack : peak + slack + 1]).argmax()) - slack
     core = slice(peak + offset - 2 * slack, peak + offset + 2 * slack + 1)
-    near = windows[:, core.start - slack - 1 : core.stop + slack + 1]
+    near = windows[:, core.start - reach - 1 : core.stop + reach + 1]
     views = np.lib.stride_tricks.sliding_window_view(near, core.stop - core.start, axis=1)
     fits = views @ typical[core]
 
     rows = np.arange(len(windows))
-    best = fits[:, 1:-1].argmax(axis=1) + 1
+    barred = usual[:, None] & (np.abs(np.arange(-reach, reach + 1)) > slack)
+    best = np.where(barred, -np.inf, fits[:, 1:-1]).argmax(axis=1) + 1
     before, at, after = fits[rows, best - 1], fits[rows, best], fits[rows, best + 1]
     bend = np.minimum(before - 2 * at + after, -1e-9)
-    shifts = offset + best - slack - 1 + (0.5 * (before - after) / bend).clip(-0.5, 0.5)
+    shifts = offset + best - reach - 1 + (0.5 * (before - after) / bend).clip(-0.5, 0.5)
 
     whole = np.floor(shifts).astype(int)
     t = (shifts - whole).astype(np.float32)[:, None]
@@ -32,4 +38,4 @@ def align(windows: np.ndarray, peak: int, slack: int) -> np.ndarray:
 
 
 def margin(slack: int) -> int:
-    return 2 * slack + 2
+    return (1 + _OTHER_LOBE) * slack + 2

@@ -13,7 +13,7 @@ from spikegate_golden.sorter.detector import DetectorSettings
 
 _TRACE_S = 0.2
 _TRACE_FRAMES_IN_ALL = 300_000
-_MOST_MARKS = 5_000
+_MOST_MARKS = 8_000
 _HEIGHT_PX = 230
 
 
@@ -22,7 +22,7 @@ def outline_figure(outline: np.ndarray, excerpts: ChannelExcerpts, view: Channel
     low, high = (plots.rounded(edge * view.unit_per_count, 3) for edge in (low, high))
     fill = {"fillcolor": "#b9c2cb", "line": {"width": 0.5, "color": "#b9c2cb"}}
     shown = evenly(np.arange(len(excerpts.spikes)), _MOST_MARKS)
-    marks = _marks(excerpts.spikes[shown], excerpts.peaks[shown] * view.unit_per_count, 4)
+    marks = _marks(excerpts.spikes[shown], excerpts.peaks[shown] * view.unit_per_count, 3)
     caption = "The whole recording, band-passed"
     if len(shown) < len(excerpts.spikes):
         caption += f", with {len(shown):,} of its spikes marked"

@@ -83,12 +83,15 @@ def measure_channel(
             )
         if unit.unit in white:
             nearest_unit, separation = rivals.get(unit.unit, (None, math.nan))
+            alone = _alone(
+                found.height_time_s, excerpts.spikes["time_s"], np.ptp(offsets) / rate_hz
+            )
             judged = replace(
                 found.quality,
                 snr=abs(found.peak) / max(noise, _ROUNDING_NOISE),
                 separation=separation,
                 nearest_unit=nearest_unit,
-                split=quality.split(white[unit.unit]),
+                split=quality.split(white[unit.unit][alone]),
                 drift=quality.drift(found.heights),
             )
             found = replace(found, quality=judged)
@@ -97,11 +100,11 @@ def measure_channel(
 
 
 def _from_rows(unit: UnitActivity) -> MeasuredUnit:
-    rows = unit.sample
+    rows, judged = unit.sample, Quality(unit.count, unit.short_intervals, unit.mains_lock)
     if "height" not in (rows.dtype.names or ()):
-        return MeasuredUnit(unit, Quality(unit.count, unit.short_intervals), *np.empty((2, 0)))
+        return MeasuredUnit(unit, judged, *np.empty((2, 0)))
     heights = np.abs(rows["height"].astype(float))
-    judged = Quality(unit.count, unit.short_intervals, drift=quality.drift(heights))
+    judged = replace(judged, drift=quality.drift(heights))
     return MeasuredUnit(unit, judged, rows["time_s"], heights)
 
 
@@ -115,6 +118,17 @@ def _extent(medians: list[np.ndarray], peak: int, noise: float, rate_hz: float) 
             first = min(first, max(round(1.3 * reach[0]), -peak))
             last = max(last, min(round(1.2 * reach[-1]), len(median) - 1 - peak))
     return np.arange(first, last + 1)
+
+
+def _alone(time_s: np.ndarray, events_s: np.ndarray, clear_s: float) -> np.ndarray:
+    """Which spikes have no other event within `clear_s`. On a busy channel, the lonelier ones."""
+    events_s = np.r_[-np.inf, events_s, np.inf]
+    before = events_s[np.searchsorted(events_s, time_s, "left") - 1]
+    after = events_s[np.searchsorted(events_s, time_s, "right")]
+    gaps_s = np.minimum(time_s - before, after - time_s).clip(max=clear_s)
+    return (
+        gaps_s >= np.sort(gaps_s)[-max(len(gaps_s) // 2, min(len(gaps_s), quality.FEWEST_TO_SPLIT))]
+    )
 
 
 def _heights(waveforms: np.ndarray, median: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """How well a unit is isolated. Waveforms are (spikes, frames) arrays with a common alignment.
 
-Medians stand for means throughout, since some waveforms always hold a second spike.
+The measures resist outliers, since some waveforms always hold a second spike.
 The rules are stated in docs/results.md.
 """
 
@@ -10,21 +10,28 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from spikegate_golden.sorter.detector import MEDIAN_PER_SIGMA
+
 FEWEST_SPIKES = 20
+FEWEST_TO_SPLIT = 2 * FEWEST_SPIKES
 SHORT_INTERVAL_S = 0.002
 MOST_SHORT_SHARE = 0.01
 LEAST_SNR = 5.0
 LEAST_SEPARATION = 4.0
 MOST_SPLIT = 5.0
 MOST_DRIFT = 0.2
+MOST_MAINS_LOCK = 0.9
+# Mains interference comes once or twice in each cycle of 50 or 60 Hz.
+MAINS_HZ = (100, 120)
+MAINS_INTERVAL_S = 0.045
 
 WELL_ISOLATED, MIXED, DRIFTING, NOT_JUDGED = "well isolated", "mixed", "drifting", "not judged"
+INTERFERENCE = "interference"
 
-_MAD_PER_SIGMA = 0.6745
-_MEDIAN_ERROR = 1.253  # a median's standard error, against a mean's
 _DRIFT_PARTS = 5
+_DRIFT_STANDARD_ERRORS = 6
 _WHITE_FLOOR = 0.02  # of the noise power; keeps whitening from raising empty bands
-_SMALLEST_GROUP = 0.15
+_SMALLEST_GROUP = 0.2
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,7 @@ class Quality:
 
     spikes: int
     short_intervals: int
+    mains_lock: float = math.nan
     snr: float = math.nan
     separation: float = math.nan
     nearest_unit: int | None = None
@@ -47,14 +55,19 @@ class Quality:
         """The verdict and its reason."""
         if self.spikes < FEWEST_SPIKES:
             return NOT_JUDGED, f"fewer than {FEWEST_SPIKES} spikes"
+        if self.mains_lock > MOST_MAINS_LOCK:
+            return INTERFERENCE, "it keeps time with the mains, so it is unlikely to be a neuron"
         if self.short_intervals > 1 and self.short_share > MOST_SHORT_SHARE:
-            return MIXED, f"{self.short_share:.1%} of intervals are too short for one neuron"
+            return (
+                MIXED,
+                f"{100 * self.short_share:.1f} % of intervals are too short for one neuron",
+            )
         if self.separation < LEAST_SEPARATION:
             return MIXED, f"its shape runs into that of unit {self.nearest_unit}"
         if self.snr < LEAST_SNR:
             return MIXED, "it is close to the noise"
         if self.drift > MOST_DRIFT:
-            return DRIFTING, f"its height changes by {self.drift:.0%}"
+            return DRIFTING, f"its height changes by {100 * self.drift:.0f} %"
         if self.split > MOST_SPLIT:
             return MIXED, "its waveforms fall into two groups"
         if math.isnan(self.snr):
@@ -64,7 +77,7 @@ class Quality:
 
 def spread(values: np.ndarray) -> float:
     """The standard deviation, estimated so that outliers do not count."""
-    return float(np.median(np.abs(values - np.median(values)))) / _MAD_PER_SIGMA
+    return float(np.median(np.abs(values - np.median(values)))) / MEDIAN_PER_SIGMA
 
 
 def whitener(background: np.ndarray, frames: int) -> np.ndarray:
@@ -91,30 +104,35 @@ def nearest_units(units: list[np.ndarray]) -> list[tuple[int, float]]:
     variances = np.empty((len(units), len(units)))
     for n, waveforms in enumerate(units):
         deviations = np.abs((waveforms - centres[n]) @ lines[n].T)
-        variances[n] = (np.median(deviations, axis=0) / _MAD_PER_SIGMA) ** 2
+        variances[n] = (np.median(deviations, axis=0) / MEDIAN_PER_SIGMA) ** 2
     separations = (lines**2).sum(axis=2) / np.sqrt((variances + variances.T) / 2).clip(1e-12)
     np.fill_diagonal(separations, np.inf)
     return [(int(row.argmin()), float(row.min())) for row in separations]
 
 
 def split(waveforms: np.ndarray) -> float:
-    """The separation of the two groups that the first principal component best divides into.
-    One normal cloud gives about 3."""
+    """The separation of the two groups that the first principal component best divides into,
+    in standard deviations of the wider. One normal cloud gives under 3."""
+    count, smallest = len(waveforms), math.ceil(_SMALLEST_GROUP * len(waveforms))
+    if count < FEWEST_TO_SPLIT:
+        return math.nan
     centred = waveforms - np.median(waveforms, axis=0)
     # Unit length, so that the few overlapped waveforms cannot turn the component their way.
     directions = centred / np.linalg.norm(centred, axis=1, keepdims=True).clip(1e-12)
-    component = np.linalg.svd(directions, full_matrices=False)[2][0]
-    scores = np.sort(centred @ component)
-    count, smallest = len(scores), math.ceil(_SMALLEST_GROUP * len(scores))
-    if count < 2 * FEWEST_SPIKES:
-        return math.nan
-    scores = scores.clip(scores[smallest // 2], scores[-1 - smallest // 2])
+    scores = centred @ np.linalg.svd(directions, full_matrices=False)[2][0]
+    order = np.argsort(scores)
+    scores = scores[order].clip(*scores[order[[smallest // 2, -1 - smallest // 2]]])
     sizes = np.arange(smallest, count - smallest + 1)
     sums = np.cumsum(scores - scores.mean())[sizes - 1]
     cut = sizes[np.argmax(sums**2 / (sizes * (count - sizes)))]
     low, high = scores[:cut], scores[cut:]
-    within = math.sqrt((len(low) * spread(low) ** 2 + len(high) * spread(high) ** 2) / count)
-    return float(np.median(high) - np.median(low)) / max(within, 1e-12)
+    # Overlapped waveforms can gather at one end too, but unlike a second unit they scatter widely.
+    radii = [
+        np.median(np.linalg.norm(group - np.median(group, axis=0), axis=1)).clip(1e-12)
+        for group in np.split(centred[order], [cut])
+    ]
+    within = max(spread(low), spread(high), 1e-12) * max(radii) / min(radii)
+    return float((np.median(high) - np.median(low)) / within)
 
 
 def drift(heights: np.ndarray) -> float:
@@ -122,7 +140,10 @@ def drift(heights: np.ndarray) -> float:
     whole's. A range that the scatter from spike to spike could explain counts as none."""
     if len(heights) < FEWEST_SPIKES or not np.median(heights):
         return math.nan
-    change = np.ptp([np.median(part) for part in np.array_split(heights, _DRIFT_PARTS)])
-    scatter = spread(np.diff(heights)) / math.sqrt(2)
-    chance = 5 * _MEDIAN_ERROR * scatter / math.sqrt(len(heights) / _DRIFT_PARTS)
+    # Means of clipped heights: where two sizes of spike are mixed, a median leaps between them.
+    heights = heights.clip(*np.quantile(heights, [0.05, 0.95]))
+    parts = np.array_split(heights, _DRIFT_PARTS)
+    change = np.ptp([part.mean() for part in parts])
+    scatter = math.sqrt(np.mean([part.var(ddof=1) for part in parts]))
+    chance = _DRIFT_STANDARD_ERRORS * scatter / math.sqrt(len(heights) / _DRIFT_PARTS)
     return float(change / abs(np.median(heights))) if change > chance else 0.0
