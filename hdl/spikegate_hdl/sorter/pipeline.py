@@ -9,6 +9,7 @@ from spikegate_golden.sorter.settings import STAGE, SorterSize, Stage
 from spikegate_hdl.ports import SAMPLE, Block, share_bus
 from spikegate_hdl.settings import SettingWords
 from spikegate_hdl.sorter.filter import Filter
+from spikegate_hdl.sorter.window import Window
 from spikegate_hdl.sorter.zero_crossing import ZeroCrossing
 
 
@@ -22,6 +23,8 @@ class SorterPipeline(Block):
             from spikegate_hdl.sorter.matched.matcher import Matcher
 
             self._stages[Stage.MATCHED] = Matcher(size.matched, size.channels, cycles)
+        if size.window:
+            self._stages[Stage.WINDOW] = Window(size.channels, cycles)
         slowest = max(part.cycles_per_sample for part in (self._filter, *self._stages.values()))
         self.cycles_per_frame = slowest * size.channels
 
