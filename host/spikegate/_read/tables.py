@@ -12,10 +12,10 @@ import numpy as np
 from spikegate._progress import log
 from spikegate._read.choose import require_rate
 from spikegate._read.formats.detect import require_file
+from spikegate._read.formats.wave_clus import read_wave_clus_truth
 from spikegate._read.stream import MAX_LOADED_BYTES, listing
 from spikegate._read.text.sheet import Sheet, is_comment, is_in_seconds, is_missing, open_sheet
 from spikegate._read.timebase import names_count, names_time, seconds_per_unit, words_of
-from spikegate._read.wave_clus import read_wave_clus_truth
 from spikegate_golden.errors import InputError
 
 # In order of preference. A heading names a role if one of its words is listed.

@@ -19,6 +19,8 @@ _NEIGHBOURS = 256
 _SHORTEST_SWEEP = 16
 _GAP_RATIO = 1.6
 FLOAT32_ERROR = 1.2e-7
+# Tucker-Davis systems divide 25 MHz by a power of two.
+_TDT_RATES_HZ = tuple(25e6 / 2**n for n in range(8, 13))
 _UNIT_WORDS = {
     1.0: "s sec secs second seconds",
     1e-3: "ms msec millis millisec millisecond milliseconds",
@@ -49,16 +51,25 @@ def names_count(label: str) -> bool:
     return not _COUNT_WORDS.isdisjoint(words_of(label))
 
 
+def _tick(values: np.ndarray) -> float:
+    steps = np.diff(values)
+    return float(np.median(steps[steps > 0])) * 1.5 if (steps > 0).any() else 0.0
+
+
 def looks_like_time(head: np.ndarray) -> bool:
     """Whether the first values of a column rise steadily, but for a few jumps between sweeps."""
     if len(head) < 8 or not np.isfinite(head).all():
         return False
     values = head.astype(float)
+    backward = (np.diff(values) < 0).mean()
     lag = max(1, min(64, len(values) // 32))
+    if not backward and np.median(values[lag:] - values[:-lag]) <= _tick(values):
+        lag = len(values) // 2  # rounded so coarsely that many rows share a time
     rises = values[lag:] - values[:-lag]
     typical = np.median(rises)
     steady = np.abs(rises - typical) <= 0.55 * typical
-    return bool(typical > 0 and steady.mean() > 0.7 and (np.diff(values) < 0).mean() < 0.005)
+    stepping = np.count_nonzero(np.diff(values)) > 3
+    return bool(typical > 0 and stepping and steady.mean() > 0.7 and backward < 0.005)
 
 
 def roundest(value: float, tolerance: float) -> float:
@@ -110,7 +121,8 @@ class TimeColumn:
         rate_hz = 1 / (step * unit_s)
         if given_hz and abs(rate_hz - given_hz) <= tolerance * given_hz:
             return given_hz, segments
-        return roundest(rate_hz, tolerance), segments
+        plain_hz = (roundest(rate_hz, tolerance), *_TDT_RATES_HZ)
+        return min(plain_hz, key=lambda candidate: abs(candidate - rate_hz)), segments
 
     def _times(self, start: int, stop: int) -> np.ndarray:
         times = np.asarray(self.read(start, min(stop, self.rows)), float)

@@ -86,7 +86,13 @@ def test_rounded_times_give_the_rate_and_one_segment(tmp_path, rate_hz, time):
     values = np.resize(VALUES, (30_000, 1))
     recording = read(saved(tmp_path, "time (s),v\n" + lines(time + ",{0}", values, rate_hz)))
     assert len(recording.segments) == 1
-    assert recording.rate_hz == (pytest.approx(rate_hz, rel=5e-4) if rate_hz % 1 else rate_hz)
+    assert recording.rate_hz == rate_hz
+
+
+def test_a_coarse_time_column_without_a_name_is_not_a_channel(tmp_path):
+    values = np.resize(VALUES, (30_000, 1))
+    recording = read(saved(tmp_path, lines("{s:.2f},{0}", values)))
+    assert (recording.rate_hz, recording.channel_numbers) == (24_000, (0,))
 
 
 def test_a_jump_or_restart_in_time_starts_a_segment(tmp_path):

@@ -79,7 +79,8 @@ def _signal(path: Path, variables: Sequence[Variable], wanted: str | None) -> Va
     if not arrays:
         raise InputError(f"{path}: holds no array of numbers; save the signal as a plain matrix")
     large = [v for v in arrays if v.size * _SIDE_TABLE_RATIO > arrays[0].size]
-    if len(large) > 1:
+    contested = len(large) > 1
+    if contested:
         named = [v for v in large if v.key in _SIGNAL_NAMES]
         large = named or [v for v in large if not _is_time(path, v)] or large
     if len(large) > 1:
@@ -87,7 +88,7 @@ def _signal(path: Path, variables: Sequence[Variable], wanted: str | None) -> Va
             f"{path}: several variables could be the signal; "
             f"choose one with --variable: {_described(large)}"
         )
-    if len(arrays) > 1:
+    if contested:
         log.info(f"{path}: reading the variable {large[0].name!r}; choose another with --variable")
     return large[0]
 

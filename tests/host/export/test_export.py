@@ -1,0 +1,183 @@
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pynwb
+import pytest
+import soundfile
+from scipy.io import loadmat, savemat
+from spikeinterface.comparison import compare_sorter_to_ground_truth
+from spikeinterface.core import NumpyRecording, NumpySorting
+from spikeinterface.extractors import read_phy
+from typer.testing import CliRunner
+
+import spikegate
+from spikegate._cli.app import build_app
+from spikegate._results import columns
+from spikegate._results.spool import Spool
+from spikegate._results.summary import Summary
+from support import run_cli
+
+RATE_HZ = 20_000
+NAME = "<b>=tip\n'µ\""
+SPIKES = [(0.01, 2, 1, 9), (0.02, 5, 3, 9), (0.03, 2, 0, 9), (2.015, 2, 1, 9), (2.05, 5, 1, 9)]
+
+
+def made(rows, dtype=columns.LABELLED):
+    sorter = dtype == columns.LABELLED
+    method, design = ("matched", "sorter") if sorter else ("energy", "velocity")
+    return spikegate.Result(
+        Spool([np.array(rows, dtype)]),
+        spikegate.Profile(method, RATE_HZ, (5, 2), (NAME, "ring"), None),
+        Summary(NAME, method, design, "model", RATE_HZ, 2, ((0, 0.1), (2, 2.1))),
+        np.array([(0.5, "touch")], columns.MARKERS),
+    )
+
+
+def export(folder, to, *options):
+    arguments = ["export", folder, "--to", to, *options]
+    done = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0
+    return done.stdout.splitlines()[-1]
+
+
+def trains(sorting, segment=0):
+    return {int(n): sorting.get_unit_spike_train(n, segment).tolist() for n in sorting.unit_ids}
+
+
+def two_units(rate_hz, seconds):
+    """Samples, and the frames and units of their spikes."""
+    frames = np.arange(rate_hz // 100, seconds * rate_hz - rate_hz // 100, rate_hz // 67)
+    units = np.arange(len(frames)) % 2
+    samples = np.random.default_rng(0).normal(0, 0.02, seconds * rate_hz)
+    reach = np.arange(-rate_hz // 500, rate_hz // 500)
+    for frame, unit in zip(frames, units, strict=True):
+        t = reach / rate_hz / 2e-4
+        samples[frame + reach] -= (0.4 + 0.5 * unit) * (1 - t**2) * np.exp(-(t**2) / 2)
+    return samples, frames, units
+
+
+@pytest.fixture
+def folder(tmp_path):
+    made(SPIKES).save(tmp_path / "result")
+    return tmp_path / "result"
+
+
+def test_nwb_reads_back(folder):
+    path = export(folder, "nwb", "--session-start", "2025-03-01T14:30+01:00")
+    assert pynwb.validate(path=path) == []
+    with pynwb.NWBHDF5IO(path) as file:
+        nwb = file.read()
+        units = nwb.units.to_dataframe()
+        assert [list(times) for times in units["spike_times"]] == [[0.01, 2.015], [2.05], [0.02]]
+        assert units[["channel", "unit"]].values.tolist() == [[2, 1], [5, 1], [5, 3]]
+        assert [e["channel_name"].item() for e in units["electrodes"]] == ["ring", NAME, NAME]
+        assert units["obs_intervals"][3].tolist() == [[0, 0.1], [2, 2.1]]
+        assert nwb.intervals["markers"].to_dataframe().values.tolist() == [[0.5, 0.5, "touch"]]
+        assert nwb.session_start_time.isoformat() == "2025-03-01T14:30:00+01:00"
+    with pynwb.NWBHDF5IO(export(folder, "nwb", "--unsorted")) as file:
+        assert len(file.read().units.spike_times) == len(SPIKES)
+
+
+def test_mat_reads_back(folder):
+    saved = loadmat(export(folder, "mat"), squeeze_me=True)
+    assert list(zip(*(saved[name] for name in columns.LABELLED.names), strict=True)) == SPIKES
+    assert saved["channel_names"].tolist() == [NAME, "ring"]
+    assert (saved["marker_time_s"], saved["marker"], saved["source"]) == (0.5, "touch", NAME)
+
+
+def test_phy_lays_the_segments_end_to_end(folder):
+    sorting = read_phy(export(folder, "phy"))
+    assert sorting.sampling_frequency == RATE_HZ
+    assert trains(sorting) == {1: [200, 2300], 2: [3000], 3: [400]}
+    assert sorting.get_property("source_channel").tolist() == [2, 5, 5]
+    with_unsorted = read_phy(export(folder, "phy", "--unsorted"))
+    assert with_unsorted.get_property("quality").tolist() == ["mua"] + ["unsorted"] * 3
+
+
+def test_phy_gets_the_traces_while_the_recording_is_there(tmp_path, caplog):
+    samples, _, _ = two_units(RATE_HZ, 3)
+    soundfile.write(tmp_path / "a.wav", np.column_stack([samples * 0, samples]), RATE_HZ)
+    result = spikegate.sort(spikegate.read(tmp_path / "a.wav", channels="1,0"), method="zcf")
+    result.save(tmp_path / "result")
+    export(tmp_path / "result", "phy", "--out", phy := tmp_path / "elsewhere")
+    copied = np.fromfile(phy / "recording.dat", "<i2").reshape(-1, 2)
+    np.testing.assert_array_equal(copied, result.counts.samples())
+    templates = np.load(phy / "templates.npy")[1:]
+    assert templates.shape == (2, 60, 2) and not templates[:, :, 1].any()
+    assert np.abs(templates[:, :, 0].argmin(axis=1) - 30).max() <= 1
+    assert np.load(phy / "amplitudes.npy").min() > 0.8 * np.ptp(templates[:, :, 0], axis=1).min()
+    soundfile.write(tmp_path / "a.wav", copied[:5000], RATE_HZ)
+    export(tmp_path / "result", "phy", "--out", phy)
+    assert "has changed" in caplog.text and not (phy / "recording.dat").exists()
+
+
+@pytest.mark.parametrize("rows", [[], [(0.01, 12.5, 3), (0.02, -8, 4)]])
+def test_velocities(tmp_path, rows):
+    made(rows, columns.VELOCITIES).save(tmp_path)
+    with pynwb.NWBHDF5IO(export(tmp_path, "nwb")) as file:
+        series = file.read().processing["ecephys"]["velocity"]
+        assert list(zip(series.timestamps, series.data, strict=True)) == [row[:2] for row in rows]
+    assert loadmat(export(tmp_path, "mat"))["velocity_m_s"].ravel().tolist() == [r[1] for r in rows]
+    with pytest.raises(spikegate.InputError, match="velocities and no units"):
+        export(tmp_path, "phy")
+    assert not (tmp_path / "phy").exists()
+
+
+def test_an_empty_result_works_everywhere(tmp_path):
+    made([]).save(tmp_path)
+    with pynwb.NWBHDF5IO(export(tmp_path, "nwb")) as file:
+        assert len(file.read().units) == 0
+    assert loadmat(export(tmp_path, "mat"))["time_s"].size == 0
+    assert read_phy(export(tmp_path, "phy")).get_num_units() == 0
+    assert made([]).to_sorting().get_num_units() == 0
+
+
+def test_only_an_earlier_export_is_overwritten(folder):
+    savemat(folder / "spikes.mat", {"data": np.arange(9)})
+    export(folder, "phy")
+    (folder / "phy" / "cluster_info.tsv").write_text("curated")
+    before = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    for to, options in [("mat", ()), ("phy", ()), ("phy", ("--out", folder))]:
+        with pytest.raises(spikegate.InputError, match="more than an earlier export"):
+            export(folder, to, *options)
+    assert before == {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    failed = run_cli("export", folder, "--to", "mat", "--out", folder / "run.json" / "a", status=2)
+    assert "cannot write" in failed.stderr
+
+
+def test_a_new_result_clears_old_exports_but_keeps_curation(folder):
+    fresh = set(folder.iterdir())
+    for to in ("nwb", "mat", "phy"):
+        export(folder, to)
+    made(SPIKES[:1]).save(folder)
+    assert set(folder.iterdir()) == fresh
+    export(folder, "phy")
+    (folder / "phy" / "cluster_info.tsv").write_text("curated")
+    made(SPIKES).save(folder)
+    assert set(folder.iterdir()) - fresh == {folder / "phy-curated-1"}
+
+
+def test_a_sorting_has_the_segments_of_the_source():
+    result = made(SPIKES)
+    sorting = result.to_sorting()
+    assert trains(sorting, 0) == {1: [200], 2: [], 3: [400]}
+    assert trains(sorting, 1) == {1: [300], 2: [1000], 3: []}
+    assert sorting.get_property("unit").tolist() == [1, 1, 3]
+    result.summary = replace(result.summary, engine="board")
+    assert trains(result.to_sorting())[1] == [200, 40_300]
+
+
+@pytest.mark.parametrize("rate_hz", [RATE_HZ, 100_000])
+def test_spikeinterface_scores_a_sorting_of_its_own_recording(rate_hz):
+    samples, frames, units = two_units(rate_hz, 3)
+    result = spikegate.sort(NumpyRecording([samples[:, None]], rate_hz), method="zcf")
+    truth = NumpySorting.from_samples_and_labels([frames], [units], rate_hz)
+    scores = compare_sorter_to_ground_truth(truth, result.to_sorting()).get_performance()
+    assert scores["accuracy"].min() > 0.95
+
+
+def test_a_missing_extra_names_its_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "spikeinterface.core", None)
+    with pytest.raises(spikegate.ToolError, match=r"pip install 'spikegate\[spikeinterface\]'"):
+        made(SPIKES).to_sorting()
