@@ -150,6 +150,14 @@ def test_without_samples_only_what_the_rows_show_is_judged(made):
     assert verdicts(result_of(samples, truth, samples=False)) == ["not judged", "mixed"]
 
 
+def test_without_samples_drift_comes_from_the_heights_sent(made):
+    result = result_of(*made, samples=False)
+    rows = result.spikes.copy()
+    rows["height"] = np.where(rows["unit"] == 2, -900 + 60 * rows["time_s"], 700)
+    result = Result(Spool([rows]), result.profile, result.summary)
+    assert verdicts(result) == ["not judged", "drifting", "not judged"]
+
+
 def test_the_overview_tells_losses_and_traffic(made):
     samples, truth = made[0], made[1].copy()
     truth["unit"][:5] = 0

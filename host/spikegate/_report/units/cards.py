@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from spikegate._report import plots
-from spikegate._report.page import Badge, Section, Swatch, show
+from spikegate._report.page import Badge, Section, Swatch, Table, show
 from spikegate._report.plots import Figure, Span
 from spikegate._report.units import quality
 from spikegate._report.units.activity import INTERVAL_EDGES_S, SHORT_BINS, Activity
@@ -81,8 +81,24 @@ def unit_card(found: MeasuredUnit, view: ChannelView) -> Section:
             "separation": rival,
             "drift": _percent(judged.drift) if judged.drift else "none",
         }
+    facts = {name: fact for name, fact in facts.items() if show(fact) != show(None)}
     title = Swatch(plots.unit_name(unit).capitalize(), plots.unit_colour(unit))
     return Section(title, text, facts, figures=_figures(found, view), badges=badges)
+
+
+def verdict_key() -> Section:
+    """The rules, since a report travels without the manual."""
+    rules = {
+        quality.WELL_ISOLATED: "None of the following.",
+        quality.DRIFTING: f"Its height changes by over {100 * quality.MOST_DRIFT:g} %.",
+        quality.MIXED: f"Over {100 * quality.MOST_SHORT_SHARE:g} % of its intervals are short, it "
+        f"is under {quality.LEAST_SEPARATION:g} SD from another unit, its peak is under "
+        f"{quality.LEAST_SNR:g} times the rms noise, or its waveforms form two groups.",
+        quality.INTERFERENCE: "Its intervals are whole half cycles of 50 or 60 Hz.",
+        quality.NOT_JUDGED: f"It has under {quality.FEWEST_SPIKES} spikes, or no samples to show.",
+    }
+    rows = [[verdict_badge(verdict), rule] for verdict, rule in rules.items()]
+    return Section("What the verdicts mean", tables=[Table(["verdict", "rule"], rows)], folded=True)
 
 
 def _percent(share: float) -> str | None:

@@ -14,7 +14,8 @@ from spikegate_golden.sorter.detector import DetectorSettings
 _TRACE_S = 0.2
 _TRACE_FRAMES_IN_ALL = 300_000
 _MOST_MARKS = 8_000
-_HEIGHT_PX = 230
+_HEIGHT_PX = 210
+_MARGIN = {"l": 72}  # the same for the raster and the outline, so that their times line up
 
 
 def outline_figure(outline: np.ndarray, excerpts: ChannelExcerpts, view: ChannelView) -> Figure:
@@ -34,6 +35,7 @@ def outline_figure(outline: np.ndarray, excerpts: ChannelExcerpts, view: Channel
         span="full",
         height=_HEIGHT_PX,
         xaxis={"range": view.activity.edges_s[[0, -1]]},
+        margin=_MARGIN,
     )
 
 
@@ -142,4 +144,6 @@ def raster_figure(rows: np.ndarray, view: ChannelView) -> Figure:
     }
     limits = {"range": [start_s, stop_s]}
     height = 56 + 20 * len(units)
-    return plots.figure(caption, traces, "s", span="full", height=height, xaxis=limits, yaxis=names)
+    return plots.figure(
+        caption, traces, "s", span="full", height=height, xaxis=limits, yaxis=names, margin=_MARGIN
+    )

@@ -71,7 +71,7 @@ class Quality:
         if self.split > MOST_SPLIT:
             return MIXED, "its waveforms fall into two groups"
         if math.isnan(self.snr):
-            return NOT_JUDGED, "no waveforms"
+            return NOT_JUDGED, "there are no waveforms to judge it by"
         return WELL_ISOLATED, ""
 
 

@@ -11,7 +11,7 @@ from spikegate._report import plots
 from spikegate._report.page import Badge, Section, Table
 from spikegate._report.units import channel_plots
 from spikegate._report.units.activity import Activity, gather_activity, spans_of
-from spikegate._report.units.cards import ChannelView, unit_card, verdict_badge
+from spikegate._report.units.cards import ChannelView, unit_card, verdict_badge, verdict_key
 from spikegate._report.units.excerpts import take_excerpts
 from spikegate._report.units.measure import measure_channel, measure_from_rows
 from spikegate._report.units.quality import DRIFTING, INTERFERENCE, MIXED, NOT_JUDGED, WELL_ISOLATED
@@ -47,6 +47,8 @@ def sections(result: Result) -> list[Section]:
         _channel(titles[number], view, figures, activity.first_spikes.get(number), several)
         for number, (view, figures) in channels.items()
     ]
+    if result.count > result.summary.unsorted:
+        parts.append(verdict_key())
     if not several:
         return parts
     views = {titles[number]: view for number, (view, _) in channels.items()}
