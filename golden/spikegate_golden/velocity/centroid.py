@@ -25,11 +25,12 @@ CENTROID = Register(
 @dataclass(frozen=True)
 class CentroidSettings:
     """With `square`, a beam's merit is its windowed energy less a share of its channels' power.
-    Without, it is the half-wave rectified beam at the middle of the window."""
+    Without, it is the half-wave rectified beam at the middle of the window, and a sum whose
+    square falls short of that share counts as zero."""
 
     square: bool
     floor: int  # without `square`: smaller sums count as zero
-    power_weight: int  # with `square`: in 256ths
+    power_weight: int  # the share, in 256ths
     half_steps: int  # the ramp has twice as many taps
 
     def __post_init__(self) -> None:
@@ -77,13 +78,12 @@ def _run(
         x, power, merit, rises = sums[beam], powers[beam], merits[beam], rising[beam]
         for t in range(taps):
             old[t] = past[beam, t]
-        if square:
+        for t in range(steps):
+            share = power[t] * np.int32(power_weight) >> POWER_WEIGHT_BITS
+            new[t] = (x[t] * x[t] >> SQUARE_SHIFT) - share
+        if not square:
             for t in range(steps):
-                share = power[t] * np.int32(power_weight) >> POWER_WEIGHT_BITS
-                new[t] = (x[t] * x[t] >> SQUARE_SHIFT) - share
-        else:
-            for t in range(steps):
-                new[t] = x[t] if x[t] >= floor else 0
+                new[t] = x[t] if x[t] >= floor and new[t] >= 0 else 0
         total, ramp, smooth = running[beam]
         for t in range(steps):
             ramp += taps * (new[t] + old[t]) - 2 * total - (new[t] - old[t])

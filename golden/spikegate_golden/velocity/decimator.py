@@ -2,11 +2,18 @@
 
 Taking changes supplies one of the band-pass's zeros. It also lets blanking hide a stimulus
 together with the step that it leaves behind, since no change is taken across a blanked frame.
+
+To cancel a common signal, each channel can be replaced by half its difference from the one
+before. The first channel is then zero.
 """
 
 import numpy as np
 
+from spikegate_golden.registers import Register
+
 CHANGE_BITS = 18
+
+CANCEL_COMMON = Register("cancel_common", 0x402, "1 subtracts from each channel the one before")
 
 
 def level_shift(decimation: int) -> int:
@@ -15,8 +22,8 @@ def level_shift(decimation: int) -> int:
 
 
 class Decimator:
-    def __init__(self, decimation: int, channels: int) -> None:
-        self._decimation = decimation
+    def __init__(self, decimation: int, channels: int, cancel_common: bool) -> None:
+        self._decimation, self._cancel_common = decimation, cancel_common
         self._waiting = np.empty((0, channels), np.int16)
         self._waiting_blank = np.empty(0, bool)
         self._level = np.zeros((1, channels), np.int32)
@@ -31,8 +38,9 @@ class Decimator:
         self._waiting, self._waiting_blank = samples[whole:], blank[whole:]
 
         groups = samples[:whole].reshape(frames, self._decimation, samples.shape[1])
-        levels = groups.sum(axis=1, dtype=np.int32) << 1 >> level_shift(self._decimation)
-        levels = np.concatenate([self._level, levels])
+        totals = groups.sum(axis=1, dtype=np.int32)
+        totals = np.diff(totals, prepend=totals[:, :1]) if self._cancel_common else 2 * totals
+        levels = np.concatenate([self._level, totals >> level_shift(self._decimation)])
         blank = blank[:whole].reshape(frames, self._decimation).any(axis=1)
         blank = np.concatenate([self._was_blank, blank])
         self._level, self._was_blank = levels[-1:], blank[-1:]

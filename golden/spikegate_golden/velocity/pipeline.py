@@ -20,7 +20,7 @@ _PIECE_STEPS = 512  # few enough for every beam's arrays to stay in the cache
 class VelocityPipeline:
     def __init__(self, settings: "VelocitySettings") -> None:
         self._piece_frames = _PIECE_STEPS * settings.stride
-        self._decimator = Decimator(settings.decimation, settings.channels)
+        self._decimator = Decimator(settings.decimation, settings.channels, settings.cancel_common)
         self._filter = Filter(settings.filter)
         self._beams = Beams(settings.delays(), settings.stride)
         self._centroid = Centroid(settings.centroid, len(settings.slownesses))
@@ -33,10 +33,15 @@ class VelocityPipeline:
     ) -> tuple[np.ndarray, np.ndarray]:
         if blank is None:
             blank = np.zeros(len(samples), bool)
-        filtered = self._filter.process(*self._decimator.process(samples, blank))
+        events = self.process_filtered(
+            self._filter.process(*self._decimator.process(samples, blank))
+        )
+        return events, events["time"].copy()
+
+    def process_filtered(self, filtered: np.ndarray) -> np.ndarray:
+        """The events for what the filter gives."""
         pieces = [np.empty(0, wire.EVENT)]
         for start in range(0, len(filtered), self._piece_frames):
             beams = self._beams.process(filtered[start : start + self._piece_frames])
             pieces.append(self._picker.process(*self._centroid.process(*beams)))
-        events = np.concatenate(pieces)
-        return events, events["time"].copy()
+        return np.concatenate(pieces)

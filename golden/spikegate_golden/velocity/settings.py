@@ -11,6 +11,7 @@ from spikegate_golden.link.wire import OFFSET_STEPS_PER_FRAME
 from spikegate_golden.registers import join_writes
 from spikegate_golden.velocity import beams
 from spikegate_golden.velocity.centroid import CENTROID, CentroidSettings
+from spikegate_golden.velocity.decimator import CANCEL_COMMON
 from spikegate_golden.velocity.filter import COEFFICIENTS, DELAY_FRAMES, SETTLE, FilterSettings
 from spikegate_golden.velocity.picker import PICKER, SLOWEST, SLOWNESSES, PickerSettings
 from spikegate_golden.velocity.pipeline import VelocityPipeline
@@ -18,7 +19,16 @@ from spikegate_golden.velocity.size import MAX_BEAMS, MAX_LINE_FRAMES, MIN_BEAMS
 
 __all__ = ["REGISTERS", "VelocitySettings", "VelocitySize"]
 
-REGISTERS = (SETTLE, beams.BEAM_COUNT, CENTROID, PICKER, COEFFICIENTS, SLOWNESSES, beams.DELAYS)
+REGISTERS = (
+    SETTLE,
+    beams.BEAM_COUNT,
+    CANCEL_COMMON,
+    CENTROID,
+    PICKER,
+    COEFFICIENTS,
+    SLOWNESSES,
+    beams.DELAYS,
+)
 # Sizes for files come in coarse steps, so that few simulators need compiling.
 _BEAMS_STEP, _LEAST_LINE_FRAMES = 32, 128
 
@@ -34,6 +44,7 @@ class VelocitySettings:
     filter: FilterSettings
     centroid: CentroidSettings
     picker: PickerSettings
+    cancel_common: bool = False
     # From a spike's main extremum to the centroid of what the filter makes of it.
     centroid_lag_frames: float = 0.0
     # How much later than the one before it each channel is sampled.
@@ -72,7 +83,8 @@ class VelocitySettings:
     @property
     def slowest_offset(self) -> int:
         """An event's offset at the lowest speed: from the array's centre to the first channel."""
-        return round(self._slowest_arrivals_frames()[0] * OFFSET_STEPS_PER_FRAME)
+        centre_frames = self.slowest_arrivals_frames()[self.cancel_common :].mean()
+        return -round(centre_frames * OFFSET_STEPS_PER_FRAME)
 
     @property
     def delay_frames(self) -> float:
@@ -124,6 +136,7 @@ class VelocitySettings:
         self.require_fit(size)
         return join_writes(
             [
+                CANCEL_COMMON.writes(self.cancel_common),
                 self.filter.register_writes(),
                 beams.beam_writes(self.delays()),
                 self.centroid.register_writes(),
@@ -134,14 +147,22 @@ class VelocitySettings:
     def model(self) -> VelocityPipeline:
         return VelocityPipeline(self)
 
-    def _slowest_arrivals_frames(self) -> np.ndarray:
-        """When the slowest spike reaches each channel, from its passing their mean position."""
-        centred_m = (np.array(self.positions_mm) - np.mean(self.positions_mm)) * 1e-3
-        return centred_m / self.range_m_s[0] * self.rate_hz
+    def slowest_arrivals_frames(self) -> np.ndarray:
+        """When the slowest spike shows in each of the decimator's outputs, from the first input."""
+        places_m = self._as_decimated(np.array(self.positions_mm) - self.positions_mm[0]) * 1e-3
+        return places_m / self.range_m_s[0] * self.rate_hz
+
+    def _as_decimated(self, values: np.ndarray) -> np.ndarray:
+        """A difference lies midway between its channels. The idle first channel copies the next."""
+        if not self.cancel_common:
+            return values
+        return np.pad((values[1:] + values[:-1]) / 2, (1, 0), "edge")
 
     def _centred_delays_frames(self) -> np.ndarray:
-        arrivals = np.outer(self.slownesses, self._slowest_arrivals_frames()) / SLOWEST
-        return np.arange(self.channels) * self.channel_skew_frames - arrivals
+        arrivals = self.slowest_arrivals_frames()
+        arrivals -= arrivals[self.cancel_common :].mean()
+        skews = self._as_decimated(np.arange(self.channels)) * self.channel_skew_frames
+        return skews - np.outer(self.slownesses, arrivals) / SLOWEST
 
     def _require_line(self, line_frames: int, holder: str) -> None:
         excess = max(

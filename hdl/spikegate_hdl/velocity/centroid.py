@@ -62,7 +62,8 @@ class Centroid(Block):
         energy = stages.next(taken.sum * taken.sum) >> SQUARE_SHIFT
         share = stages.next(taken.power * power_weight) >> POWER_WEIGHT_BITS
         half_wave = stages.next(Mux(taken.sum >= floor, taken.sum, 0))
-        new = stages.next(Mux(square, energy - share, half_wave), shape=_RECTIFIED)
+        excess = energy - share
+        new = stages.next(Mux(square, excess, Mux(excess < 0, 0, half_wave)), shape=_RECTIFIED)
         stored = Value.cast(stages.read(past, Cat(slot, beam)))
         earlier = stages.next(Mux(stages.next(filled), stored, 0), shape=_PAST)
         beam_3, valid_3 = stages.next(beam, 2), stages.valid(valid_1, 2)

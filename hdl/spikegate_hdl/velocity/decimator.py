@@ -6,9 +6,10 @@ from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.memory import Memory
 
 from spikegate_golden.instrument import SAMPLE_BITS
-from spikegate_golden.velocity.decimator import CHANGE_BITS, level_shift
+from spikegate_golden.velocity.decimator import CANCEL_COMMON, CHANGE_BITS, level_shift
 from spikegate_golden.velocity.size import VelocitySize
-from spikegate_hdl.ports import SAMPLE, Block
+from spikegate_hdl.ports import SAMPLE, Block, share_bus
+from spikegate_hdl.settings import SettingWords
 
 CHANGE = data.StructLayout({"value": signed(CHANGE_BITS), "blank": 1})
 
@@ -25,24 +26,34 @@ class Decimator(Block):
         channels, decimation = self._size.channels, self._size.decimation
         shift = level_shift(decimation)
         layout = data.StructLayout(
-            {"total": signed(SAMPLE_BITS + shift), "level": signed(SAMPLE_BITS + 1)}
+            {"total": signed(SAMPLE_BITS + 1 + shift), "level": signed(SAMPLE_BITS + 1)}
         )
+        m.submodules.cancel = cancel = SettingWords(CANCEL_COMMON, [1])
+        share_bus(m, self.bus, cancel.bus)
         m.submodules.states = states = Memory(shape=layout, depth=channels, init=[])
         m.submodules.queue = queue = SyncFIFO(width=CHANGE.size, depth=channels)
         read, write = states.read_port(domain="comb"), states.write_port()
 
         sample, in_hand = Signal(SAMPLE, reset_less=True), Signal()
+        value = Signal(signed(SAMPLE_BITS + 1), reset_less=True)
         frame, seen_blank, was_blank = Signal(range(decimation)), Signal(), Signal(init=1)
         last_frame = frame == decimation - 1
         m.d.comb += self.i.ready.eq(~in_hand | ~last_frame | queue.w_rdy)
         with m.If(self.i.ready):
-            m.d.sync += [sample.eq(self.i.payload), in_hand.eq(self.i.valid)]
+            m.d.sync += in_hand.eq(self.i.valid)
+        with m.If(self.i.ready & self.i.valid):
+            taken = self.i.payload
+            difference = Mux(taken.channel == 0, 0, taken.value - sample.value)
+            m.d.sync += [
+                sample.eq(taken),
+                value.eq(Mux(cancel.words[0], difference, taken.value << 1)),
+            ]
 
         total, level = Signal.like(read.data.total), Signal.like(read.data.level)
         change = Signal(CHANGE)
         m.d.comb += [
-            total.eq(Mux(frame == 0, 0, read.data.total) + sample.value),
-            level.eq(total << 1 >> shift),
+            total.eq(Mux(frame == 0, 0, read.data.total) + value),
+            level.eq(total >> shift),
             change.blank.eq(seen_blank | sample.blank),
             change.value.eq(Mux(change.blank | was_blank, 0, level - read.data.level)),
             read.addr.eq(sample.channel),

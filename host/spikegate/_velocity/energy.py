@@ -9,16 +9,13 @@ import numpy as np
 from spikegate._methods import Method
 from spikegate._read.scale import Counts
 from spikegate._velocity.geometry import DEFAULT_RANGE_M_S, resolve_geometry
-from spikegate._velocity.learning.activity import Activity, measure_activity
-from spikegate._velocity.learning.excerpt import Excerpt
+from spikegate._velocity.learning.activity import Activity
 from spikegate._velocity.learning.filters import design_filter, whitening_taps
 from spikegate._velocity.learning.plan import MAX_RATE_HZ, Plan
 from spikegate._velocity.learning.thresholds import energy_threshold
-from spikegate._velocity.learning.trial import with_measured_lag
+from spikegate._velocity.learning.trial import Draft
 from spikegate._velocity.wiring import AS_RECORDED
-from spikegate_golden.errors import require_range
-from spikegate_golden.velocity.beams import channel_bits
-from spikegate_golden.velocity.centroid import POWER_WEIGHT_BITS, CentroidSettings
+from spikegate_golden.velocity.centroid import CentroidSettings
 from spikegate_golden.velocity.picker import SLOWEST, THRESHOLD_MAX, PickerSettings
 from spikegate_golden.velocity.settings import VelocitySettings, VelocitySize
 from spikegate_golden.velocity.size import MIN_BEAMS
@@ -30,7 +27,8 @@ _LOW_CORNER_HZ, _WINDOW_S, _HOLD_S, _MASK_DECAY_S = 800.0, 0.72e-3, 0.24e-3, 0.6
 _HIGH_CORNER_HZ, _HIGH_CORNER_SHARE = 10_000.0, 0.2
 # Neighbouring beams differ over the whole array by this share of a cycle at the high corner.
 _BEAM_STEP_CYCLES = 0.25
-_COMMON_MARGIN = 5.0
+_THRESHOLD_SIGMA, _COMMON_MARGIN = 5.0, 6.0
+_CANCELLING_GAIN = 1.15
 
 
 def learn(
@@ -41,8 +39,9 @@ def learn(
     range_m_s: Sequence[float] = DEFAULT_RANGE_M_S,
     wiring: str = AS_RECORDED,
     band_hz: Sequence[float] | None = None,
-    threshold_sigma: float = 5.0,
+    threshold_sigma: float | None = None,
     beams: int | None = None,
+    cancel_common: bool | None = None,
     channel_skew_frames: float = 0.0,
     size: VelocitySize | None = None,
 ) -> VelocitySettings:
@@ -50,17 +49,32 @@ def learn(
     geometry = resolve_geometry(
         channels, rate_hz, spacing_mm, positions_mm, range_m_s, wiring=wiring, name=name
     )
-    require_range("--threshold-sigma", threshold_sigma, 1, 100)
-    plan = Plan(geometry, rate_hz, channel_skew_frames, size, beams)
-    excerpt = Excerpt.take(counts, plan.size.decimation)
-    activity = measure_activity(excerpt)
-    stretch = _stretch(activity)
+    plan = Plan(
+        geometry,
+        rate_hz,
+        band_hz,
+        threshold_sigma,
+        beams,
+        bool(cancel_common),
+        channel_skew_frames,
+        size,
+    )
+    draft = _fit(plan, counts)
+    if cancel_common is None and channels > 2 and draft.activity.shared_noise > 1:
+        # Differences cost fast spikes most of their height, so they have to earn their place.
+        other = _fit(replace(plan, cancel_common=True), counts)
+        if other.count() > _CANCELLING_GAIN * draft.count() + 2:
+            return other.finish(announce_cancelling=True)
+    return draft.finish()
 
+
+def _fit(plan: Plan, counts: Counts) -> Draft:
+    excerpt, activity = plan.study(counts)
+    stretch = _stretch(activity)
     high_hz = min(_HIGH_CORNER_HZ, _HIGH_CORNER_SHARE * excerpt.working_hz)
     slownesses, resolved_hz = _grid(plan, high_hz)
-    if band_hz is None:
-        high_hz = max(min(high_hz, resolved_hz), _LOW_CORNER_HZ)
-        band_hz = min(_LOW_CORNER_HZ / stretch, high_hz / 3), high_hz
+    high_hz = max(min(high_hz, resolved_hz), _LOW_CORNER_HZ)
+    band_hz = plan.band_hz or (min(_LOW_CORNER_HZ / stretch, high_hz / 3), high_hz)
     picker = PickerSettings(
         threshold=1,
         margin=0,
@@ -70,19 +84,20 @@ def learn(
         spacing=int(slownesses[0]),
         least_slowness=plan.least_slowness,
     )
-    draft = plan.settings(
+    settings = plan.settings(
         slownesses,
-        design_filter(excerpt, activity, band_hz, whitening_taps(activity, channels)),
-        CentroidSettings(True, 0, _power_weight(channels), plan.half_steps(_WINDOW_S * stretch)),
+        design_filter(excerpt, activity, band_hz, whitening_taps(activity, plan.live_channels)),
+        CentroidSettings(True, 0, plan.power_weight, plan.half_steps(_WINDOW_S * stretch)),
         picker,
     )
-    threshold, noise = energy_threshold(draft, excerpt, activity, threshold_sigma)
+    filtered, sigma = excerpt.filtered(settings.filter), plan.threshold_sigma or _THRESHOLD_SIGMA
+    threshold, noise = energy_threshold(settings, filtered, activity, sigma)
     picker = replace(
         picker,
         threshold=min(math.ceil(threshold), THRESHOLD_MAX),
         margin=min(round(_COMMON_MARGIN * noise), THRESHOLD_MAX),
     )
-    return with_measured_lag(replace(draft, picker=picker), excerpt)
+    return Draft(replace(settings, picker=picker), excerpt, activity, filtered)
 
 
 def _stretch(activity: Activity) -> float:
@@ -99,13 +114,6 @@ def _grid(plan: Plan, high_hz: float) -> tuple[np.ndarray, float]:
     in_range = min(max(wanted, MIN_BEAMS), ((plan.beams or plan.size.beams) - 3) // 2)
     slownesses = np.arange(1, in_range + 2) * math.ceil(SLOWEST / in_range)
     return slownesses, in_range * _BEAM_STEP_CYCLES / transit_s
-
-
-def _power_weight(channels: int) -> int:
-    """A beam counts only what it holds above a share of its energy at full agreement. One
-    channel alone gives 1 / channels, and must not show as a ghost in the slow beams."""
-    share = 0.25 + 0.75 / channels
-    return round(share * channels * (1 << POWER_WEIGHT_BITS) / (1 << channel_bits(channels)))
 
 
 ENERGY = Method("velocity", VelocitySettings, learn, max_rate_hz=MAX_RATE_HZ)

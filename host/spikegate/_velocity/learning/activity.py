@@ -30,6 +30,7 @@ class Activity:
     # Working frames that hold only noise, and those that hold spikes.
     background: np.ndarray
     spikes: np.ndarray
+    shared_noise: float  # what is common to the channels, over what is each one's own
     # Power spectra of the levels, whose means are variances. `spike` is without the noise.
     frequencies_hz: np.ndarray
     noise: np.ndarray
@@ -76,7 +77,9 @@ def measure_activity(excerpt: Excerpt) -> Activity:
     else:
         spike = (frequencies_hz**2 + 1) / (1 + (frequencies_hz / _MODEL_CORNER_HZ) ** 2) ** 4
         spike *= _MODEL_PEAK_RATIO / (spike / noise).max()
-    return Activity(gains, background, spikes, frequencies_hz, noise, spike)
+    own = differing[quiet].mean() * len(gains) / (len(gains) - 1)
+    shared_noise = float(total[quiet].mean() / own - 1)
+    return Activity(gains, background, spikes, shared_noise, frequencies_hz, noise, spike)
 
 
 def _predictor(

@@ -19,38 +19,40 @@ _DRIFT_HZ = 100.0
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Pieces of the recording end to end. A blanked frame starts each and hides the join."""
+    """Pieces of the recording end to end, as the chip's decimator gives them.
 
-    samples: np.ndarray  # (frames, channels) counts at the input rate
-    blank: np.ndarray
+    A blanked frame starts each piece and hides the join.
+    """
+
     decimation: int
-    # The rest is at the working rate, as the chip's decimator gives it.
+    cancel_common: bool
     working_hz: float
     changes: np.ndarray
-    working_blank: np.ndarray
-    levels: np.ndarray  # the signal without its drift, in the units of `changes`
+    blank: np.ndarray
+    levels: np.ndarray  # without drift, and without the channel that cancelling leaves idle
     settled: np.ndarray  # frames well clear of a join
 
     @classmethod
-    def take(cls, counts: Counts, decimation: int) -> "Excerpt":
+    def take(cls, counts: Counts, decimation: int, cancel_common: bool) -> "Excerpt":
         total_s = min(_MOST_S, _MOST_SAMPLES / counts.channels / counts.rate_hz)
         pieces = [p[: len(p) - len(p) % decimation] for p in counts.excerpts(total_s)]
         samples = np.concatenate(pieces)
-        blank = np.concatenate([np.arange(len(piece)) < decimation for piece in pieces])
-        changes, working_blank = Decimator(decimation, counts.channels).process(samples, blank)
+        joins = np.concatenate([np.arange(len(piece)) < decimation for piece in pieces])
+        decimator = Decimator(decimation, counts.channels, cancel_common)
+        changes, blank = decimator.process(samples, joins)
         working_hz = counts.rate_hz / decimation
-        settled = ~spread(working_blank, math.ceil(SETTLE_S * working_hz))
+        settled = ~spread(blank, math.ceil(SETTLE_S * working_hz))
         if settled.sum() < _LEAST_S * working_hz:
             raise InputError(
                 f"{counts.recording.name}: too short to learn from; give at least "
                 f"{1e3 * (_LEAST_S + 2 * SETTLE_S):g} ms of samples, or use --profile"
             )
         leak = math.exp(-2 * math.pi * _DRIFT_HZ / working_hz)
-        levels = signal.lfilter([1], [1, -leak], changes, axis=0)
-        return cls(samples, blank, decimation, working_hz, changes, working_blank, levels, settled)
+        levels = signal.lfilter([1], [1, -leak], changes[:, cancel_common:], axis=0)
+        return cls(decimation, cancel_common, working_hz, changes, blank, levels, settled)
 
     def filtered(self, settings: FilterSettings) -> np.ndarray:
-        return Filter(settings).process(self.changes, self.working_blank)
+        return Filter(settings).process(self.changes, self.blank)
 
 
 def spread(marked: np.ndarray, frames: int) -> np.ndarray:

@@ -47,7 +47,7 @@ def design_filter(
     input_gain = np.clip(SAMPLE_MAX // (np.abs(excerpt.levels).max() + 1), 1, _MOST_INPUT_GAIN)
     tap_scale = min(GAIN_ONE * gain / input_gain, SAMPLE_MAX / np.abs(taps).max())
     return FilterSettings(
-        _whole(activity.gains * input_gain * GAIN_ONE),
+        (0,) * excerpt.cancel_common + _whole(activity.gains * input_gain * GAIN_ONE),
         _whole(biquads),
         _whole(np.pad(taps, (0, TAPS - len(taps))) * tap_scale),
         math.ceil(SETTLE_S * rate_hz),

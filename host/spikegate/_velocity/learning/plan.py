@@ -1,13 +1,18 @@
-"""What the array, the range and the build decide before any sample is looked at."""
+"""What the array, the options and the build decide before any sample is looked at."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from spikegate._read.scale import Counts
 from spikegate._velocity.geometry import Geometry
+from spikegate._velocity.learning.activity import Activity, measure_activity
+from spikegate._velocity.learning.excerpt import Excerpt
 from spikegate_golden.errors import InputError, require_range
-from spikegate_golden.velocity.centroid import MAX_HALF_STEPS, CentroidSettings
+from spikegate_golden.velocity.beams import channel_bits
+from spikegate_golden.velocity.centroid import MAX_HALF_STEPS, POWER_WEIGHT_BITS, CentroidSettings
 from spikegate_golden.velocity.filter import FilterSettings
 from spikegate_golden.velocity.picker import (
     MAX_DECAY_SHIFT,
@@ -25,11 +30,18 @@ MAX_RATE_HZ = 1_056_000.0
 class Plan:
     geometry: Geometry
     rate_hz: float
+    band_hz: Sequence[float] | None
+    threshold_sigma: float | None
+    beams: int | None  # the most that the user allows
+    cancel_common: bool
     channel_skew_frames: float
     board: VelocitySize | None  # the build that the settings must fit
-    beams: int | None  # the most that the user allows
 
     def __post_init__(self) -> None:
+        if self.live_channels < 2:
+            raise InputError("--cancel-common needs at least three channels; leave it out")
+        if self.threshold_sigma is not None:
+            require_range("--threshold-sigma", self.threshold_sigma, 1, 100)
         if self.beams is not None:
             most = self.board.beams if self.board else MAX_BEAMS
             require_range("--beams", self.beams, MIN_BEAMS, most)
@@ -42,9 +54,25 @@ class Plan:
         return self.board or VelocitySize.for_rate(len(self.geometry.positions_mm), self.rate_hz)
 
     @property
+    def live_channels(self) -> int:
+        return len(self.geometry.positions_mm) - self.cancel_common
+
+    @property
     def least_slowness(self) -> int:
         low, high = self.geometry.range_m_s
         return math.ceil(SLOWEST * low / high)
+
+    @property
+    def power_weight(self) -> int:
+        """A beam counts only above a share of its energy at full agreement. One channel alone
+        gives 1 / channels of it, and must not show as a ghost in the slow beams."""
+        share = 0.25 + 0.75 / self.live_channels
+        span = 1 << channel_bits(len(self.geometry.positions_mm))
+        return round(share * self.live_channels / span * (1 << POWER_WEIGHT_BITS))
+
+    def study(self, counts: Counts) -> tuple[Excerpt, Activity]:
+        excerpt = Excerpt.take(counts, self.size.decimation, self.cancel_common)
+        return excerpt, measure_activity(excerpt)
 
     def steps(self, seconds: float) -> int:
         return max(1, round(seconds * self.rate_hz / self.size.step_frames))
@@ -73,6 +101,7 @@ class Plan:
             filter_,
             centroid,
             picker,
+            self.cancel_common,
             channel_skew_frames=float(self.channel_skew_frames),
         )
         if self.board:

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import linalg
 
 from spikegate._velocity.learning.activity import Activity
-from spikegate._velocity.learning.excerpt import Excerpt
 from spikegate_golden.velocity.beams import Beams, channel_bits
 from spikegate_golden.velocity.centroid import POWER_WEIGHT_BITS, SQUARE_SHIFT
 from spikegate_golden.velocity.picker import SLOWEST
@@ -35,15 +34,15 @@ def noisiest_beam(
 
 
 def energy_threshold(
-    settings: VelocitySettings, excerpt: Excerpt, activity: Activity, sigma: float
+    settings: VelocitySettings, filtered: np.ndarray, activity: Activity, sigma: float
 ) -> tuple[float, float]:
     """The merit that Gaussian noise passes as seldom as it passes `sigma` times its rms, and
     the mean energy of the noise's strongest component in the window.
 
     The merit is a quadratic form in the noise, so its eigenvalues give a Chernoff bound.
     """
-    window, channels = settings.centroid.window, settings.channels
-    filtered = excerpt.filtered(settings.filter)
+    window, channels = settings.centroid.window, settings.channels - settings.cancel_common
+    span = 1 << channel_bits(settings.channels)
     covariance, power = noisiest_beam(settings, filtered[activity.background], len(window))
     covariance /= 1 << SQUARE_SHIFT
     shape = linalg.toeplitz(covariance) * np.sqrt(np.outer(window, window))
@@ -51,7 +50,7 @@ def energy_threshold(
 
     # The power holds the beam itself, and channels - 1 other mixtures, which count against it.
     weight = settings.centroid.power_weight / (1 << POWER_WEIGHT_BITS)
-    own_share = weight * (1 << channel_bits(channels)) / channels
+    own_share = weight * span / channels
     others = max(weight * power / covariance[0] - own_share, 0) / (channels - 1)
     helping, hindering = (1 - own_share) * components, others * components
     tilts = np.linspace(0.02, 0.98, 49)[:, None] / (2 * helping.max())
@@ -59,7 +58,7 @@ def energy_threshold(
     bounds = (sigma**2 - cumulant.sum(axis=1)) / (2 * tilts[:, 0])
     threshold, strongest = max(bounds.min(), helping.max()), components.max()
     if activity.spikes.any():
-        agreeing = 4 * channels / (1 << channel_bits(channels)) * filtered[activity.spikes]
+        agreeing = 4 * channels / span * filtered[activity.spikes, settings.cancel_common :]
         typical = np.median((agreeing**2).mean(axis=1)) * window.sum() / (1 << SQUARE_SHIFT)
         threshold = max(threshold, _LEAST_SPIKE_SHARE * typical)
     return float(threshold), float(strongest)

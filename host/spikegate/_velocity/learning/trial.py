@@ -1,41 +1,69 @@
 """Runs draft settings on the excerpt, to see what they find."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from spikegate._progress import log
+from spikegate._velocity.learning.activity import Activity
 from spikegate._velocity.learning.excerpt import Excerpt
 from spikegate_golden.link import wire
+from spikegate_golden.velocity.picker import SLOWEST
 from spikegate_golden.velocity.settings import VelocitySettings
 
-_MOST_SPIKES, _FEWEST_SPIKES = 400, 3
+_MOST_SPIKES = 400
 
 
-def trial(settings: VelocitySettings, excerpt: Excerpt) -> dict[str, np.ndarray]:
-    """The fields of the events' bodies, and `frame`: each spike's time on the first channel."""
-    events, _ = settings.model().process(excerpt.samples, excerpt.blank)
-    found = wire.VELOCITY.unpack(events["body"])
-    offsets = found["offset"] / wire.OFFSET_STEPS_PER_FRAME
-    return found | {"frame": events["time"] + offsets - settings.delay_frames}
+@dataclass(frozen=True)
+class Draft:
+    settings: VelocitySettings
+    excerpt: Excerpt
+    activity: Activity
+    filtered: np.ndarray  # the excerpt through the settings' filter
 
+    @cached_property
+    def events(self) -> dict[str, np.ndarray]:
+        """The fields of their bodies, and `frame`: each spike's time on the first channel."""
+        events = self.settings.model().process_filtered(self.filtered)
+        fields = wire.VELOCITY.unpack(events["body"])
+        offsets = fields["offset"] / wire.OFFSET_STEPS_PER_FRAME
+        return fields | {"frame": events["time"] + offsets - self.settings.delay_frames}
 
-def with_measured_lag(settings: VelocitySettings, excerpt: Excerpt) -> VelocitySettings:
-    """Moves the events' times onto the main extremum of the stronger spikes in the excerpt."""
-    found = trial(settings, excerpt)
-    strongest = np.argsort(-found["strength"], kind="stable")
-    chosen = strongest[: min(_MOST_SPIKES, max(_FEWEST_SPIKES, len(strongest) * 3 // 4))]
-    if not len(chosen):
-        return settings
-    transit_s = np.outer(found["slowness"][chosen], settings.positions_mm) * 1e-3
-    arrivals = transit_s / settings.velocity_scale_m_s * settings.rate_hz
-    arrivals += found["frame"][chosen, None] - (excerpt.decimation - 1) / 2
-    reach = 2 * settings.centroid.half_steps * settings.stride
-    around = np.arange(-reach, reach + 1)
-    frames = np.rint(arrivals / excerpt.decimation).astype(int)[..., None] + around
-    channels = np.arange(settings.channels)[:, None]
-    waves = excerpt.levels[frames.clip(0, len(excerpt.levels) - 1), channels].sum(axis=1)
-    extrema = around[np.abs(waves - np.median(waves, axis=1, keepdims=True)).argmax(axis=1)]
-    # Spikes with two equal lobes split the votes; the middle half still lies on the spike.
-    middle = np.sort(extrema)[len(extrema) // 4 : len(extrema) - len(extrema) // 4]
-    lag_frames = settings.centroid_lag_frames - middle.mean() * excerpt.decimation
-    return replace(settings, centroid_lag_frames=round(float(lag_frames), 2))
+    def count(self) -> int:
+        return len(self.events["frame"])
+
+    def scrambled(self) -> "Draft":
+        """With the channels slid far apart in time, which leaves only what comes by chance."""
+        slide = len(self.filtered) // self.settings.channels
+        slid = [np.roll(channel, n * slide) for n, channel in enumerate(self.filtered.T)]
+        return replace(self, filtered=np.column_stack(slid))
+
+    def finish(self, announce_cancelling: bool = False) -> VelocitySettings:
+        """The settings, with the events' times moved onto the spikes' main extremum."""
+        if announce_cancelling:
+            log.warning(
+                "much of the signal is common to all channels, so neighbouring channels are "
+                "subtracted; --keep-common turns that off"
+            )
+        if not self.count():
+            return self.settings
+        lag_frames = -self._frames_to_extremum() * self.settings.decimation
+        return replace(self.settings, centroid_lag_frames=round(lag_frames, 2))
+
+    def _frames_to_extremum(self) -> float:
+        settings, levels, events = self.settings, self.excerpt.levels, self.events
+        strongest = np.argsort(-events["strength"], kind="stable")
+        chosen = strongest[: min(_MOST_SPIKES, self.count() - self.count() // 4)]
+        slowest = settings.slowest_arrivals_frames()[settings.cancel_common :]
+        arrivals = np.outer(events["slowness"][chosen] / SLOWEST, slowest)
+        arrivals += events["frame"][chosen, None] - (settings.decimation - 1) / 2
+        reach = 2 * settings.centroid.half_steps * settings.stride
+        around = np.arange(-reach, reach + 1)
+        frames = np.rint(arrivals / settings.decimation).astype(int)[..., None] + around
+        channels = np.arange(len(slowest))[:, None]
+        waves = levels[frames.clip(0, len(levels) - 1), channels].sum(axis=1)
+        extrema = around[np.abs(waves - np.median(waves, axis=1, keepdims=True)).argmax(axis=1)]
+        # Spikes with two equal lobes split the votes; the middle half still lies on the spike.
+        quarter = len(extrema) // 4
+        return float(np.sort(extrema)[quarter : len(extrema) - quarter].mean())

@@ -30,9 +30,9 @@ async def equals_golden(dut: Any, case: int, stall: float) -> None:
     most_sum, most_power = (1 << SUM_BITS - 1) - 4, (1 << POWER_BITS) - 1
     sums = rng.integers(-most_sum, most_sum, (beams, steps), np.int32)
     powers = rng.integers(0, most_power, (beams, steps), np.int32)
-    # The widest swings either way, and sums on both sides of the floor.
+    # The widest swings either way, and sums on both sides of the floor and of the power's share.
     sums[0, :45], powers[0, :45], sums[0, 45:], powers[0, 45:] = -most_sum, 0, 0, most_power
-    sums[1] = rng.choice([0, 899, 900], steps)
+    sums[1], powers[1] = rng.choice([0, 899, 900], steps), rng.choice([6331, 6332], steps)
     sums[2, 20:], powers[2, 20:] = 0, 0
     inputs = payloads(BEAM, sum=sums.T, power=powers.T, last=last_beam(beams))
     writes = settings.register_writes()
