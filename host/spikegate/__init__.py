@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from spikegate._api import sort, velocity
     from spikegate._decode import decode
+    from spikegate._live.api import record
+    from spikegate._live.board.triggers import Trigger
+    from spikegate._live.events import Event
     from spikegate._read.open import read
     from spikegate._read.recording import Recording
     from spikegate._results.profile import Profile
@@ -14,28 +17,34 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Event",
     "InputError",
     "Profile",
     "Recording",
     "Result",
     "ToolError",
+    "Trigger",
     "decode",
     "load_result",
     "read",
+    "record",
     "sort",
     "velocity",
 ]
 
 # Loaded on first use, so that the command line starts without numpy.
 _MODULES = {
+    "Event": "spikegate._live.events",
     "InputError": "spikegate_golden.errors",
     "Profile": "spikegate._results.profile",
     "Recording": "spikegate._read.recording",
     "Result": "spikegate._results.result",
     "ToolError": "spikegate_golden.errors",
+    "Trigger": "spikegate._live.board.triggers",
     "decode": "spikegate._decode",
     "load_result": "spikegate._results.result",
     "read": "spikegate._read.open",
+    "record": "spikegate._live.api",
     "sort": "spikegate._api",
     "velocity": "spikegate._api",
 }

@@ -19,6 +19,8 @@ struct Harness {
     std::vector<uint8_t> received, triggers;
     int tx_cycle = -1, tx_byte = 0;
     long cycles = 0;
+    bool loop_back = false;
+    long blank_frames = 0, blank_left = 0;
 
     void tick() {
         top.clk = 1;
@@ -83,6 +85,12 @@ int harness_send(Harness* h, const uint8_t* bytes, long count) {
     return h->settle();
 }
 
+void harness_wire(Harness* h, int loop_back, long blank_frames) {
+    h->loop_back = loop_back;
+    h->blank_frames = blank_frames;
+    h->blank_left = 0;
+}
+
 // `pins` has a byte for each frame: the blanking input, then the markers. With no
 // `cycles_per_frame`, each frame waits until the link has drained.
 int harness_play(Harness* h, const int16_t* samples, const uint8_t* pins, long frames,
@@ -90,9 +98,13 @@ int harness_play(Harness* h, const int16_t* samples, const uint8_t* pins, long f
     Vtop& top = h->top;
     for (long frame = 0; frame < frames; ++frame) {
         long began = h->cycles;
-        if (top.blank != (pins[frame] & 1) || top.markers != pins[frame] >> 1) {
-            top.blank = pins[frame] & 1;
-            top.markers = pins[frame] >> 1;
+        int markers = pins[frame] >> 1 | (h->loop_back ? top.triggers : 0);
+        if (markers & ~top.markers) h->blank_left = h->blank_frames;
+        int blank = pins[frame] & 1 | h->blank_left > 0;
+        if (h->blank_left) --h->blank_left;
+        if (top.blank != blank || top.markers != markers) {
+            top.blank = blank;
+            top.markers = markers;
             for (int cycle = 0; cycle < 4; ++cycle) h->tick();  // through the synchronisers
             if (!cycles_per_frame && !h->settle()) return false;
         }

@@ -1,6 +1,7 @@
 """A core running under Verilator, in this process: samples in, serial bytes both ways."""
 
 import ctypes
+import math
 import weakref
 from pathlib import Path
 
@@ -17,22 +18,28 @@ from spikegate_sim.compiler import compile_design
 
 
 class Harness:
-    CYCLES_PER_BIT = MIN_CYCLES_PER_BIT
-
-    def __init__(self, size: Size, rate_hz: float, first_time_high: int = 0) -> None:
+    def __init__(
+        self, size: Size, rate_hz: float, first_time_high: int = 0, baud: int | None = None
+    ) -> None:
         """Compiles the core on first use. `first_time_high` starts its clock that many times
-        2**20 frames in, to reach times that would take days to simulate."""
+        2**20 frames in, to reach times that would take days to simulate. With a `baud`, frames
+        that are played `link_cycles_per_frame` apart meet a link of that speed."""
         self.identity = Identity.of(size, rate_hz)
         pipeline = make_pipeline(size)
         self.pipeline_cycles_per_frame = pipeline.cycles_per_frame
-        core = Core(pipeline, self.identity, self.CYCLES_PER_BIT, first_time_high)
+        self.cycles_per_bit, self.link_cycles_per_frame = MIN_CYCLES_PER_BIT, 0
+        if baud is not None:
+            in_time = math.ceil(pipeline.cycles_per_frame * rate_hz / baud)
+            self.cycles_per_bit = max(MIN_CYCLES_PER_BIT, in_time)
+            self.link_cycles_per_frame = math.ceil(self.cycles_per_bit * baud / rate_hz)
+        core = Core(pipeline, self.identity, self.cycles_per_bit, first_time_high)
         path = compile_design(
             to_verilog(core), Path(__file__).with_name("harness.cpp"), link_flags=["-shared"]
         )
         self._library = library = ctypes.CDLL(str(path))
         library.harness_open.restype = ctypes.c_void_p
         library.harness_received_count.restype = ctypes.c_long
-        self._core = ctypes.c_void_p(library.harness_open(size.channels, self.CYCLES_PER_BIT))
+        self._core = ctypes.c_void_p(library.harness_open(size.channels, self.cycles_per_bit))
         weakref.finalize(self, library.harness_close, self._core)
 
     @property
@@ -42,6 +49,11 @@ class Harness:
     def send(self, commands: bytes) -> None:
         """Puts bytes on the receive pin, then clocks until every answer is out."""
         _require(self._library.harness_send(self._core, commands, ctypes.c_long(len(commands))))
+
+    def wire(self, loop_back: bool = False, blank_frames: int = 0) -> None:
+        """With `loop_back`, each trigger pin also drives the marker input of its number. Any
+        marker's rising edge holds the blanking input for `blank_frames`, as a stimulator would."""
+        self._library.harness_wire(self._core, loop_back, ctypes.c_long(blank_frames))
 
     def play(
         self,

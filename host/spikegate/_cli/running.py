@@ -43,6 +43,10 @@ def analyse_and_save(
 
 def save_and_tell(result: Result, out: Path) -> None:
     result.save(out)
+    tell(result, out)
+
+
+def tell(result: Result, out: Path) -> None:
     summary = result.summary
     unsorted = f" ({summary.unsorted:,} unsorted)" if summary.design == "sorter" else ""
     log.info("%s spikes%s in %.4g s", f"{summary.spikes:,}", unsorted, summary.duration_s)

@@ -1,0 +1,86 @@
+"""Stops, identifies, loads and starts a board."""
+
+import random
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from spikegate._link.client import FLUSH, Client, NoReplyError
+from spikegate._link.framer import Framer
+from spikegate._live.board.port import Port
+from spikegate_golden.link import wire
+from spikegate_golden.link.wire import Kind, Operation
+
+BITS_PER_BYTE = 10
+_ANSWER_S, _RESEND_S = 1.5, 0.4
+# A board sends its queue and its raw samples before it answers STOP.
+_MOST_BACKLOG_BYTES = 32_000
+
+
+class Board:
+    """Opens the port, and leaves the board stopped and identified."""
+
+    def __init__(self, port_name: str, baud: int) -> None:
+        self.port = Port(port_name, baud)
+        self._client = Client(self.port.send, lambda: self.port.receive(_ANSWER_S))
+        self._runs = 0
+        try:
+            self.stop()
+            self.identity = self._client.identify()
+        except BaseException:
+            self.port.close()
+            raise
+
+    def is_same_build(self) -> bool:
+        return self._client.identify() == self.identity
+
+    def load(self, writes: np.ndarray) -> None:
+        self._client.load(writes)
+
+    def start(self) -> None:
+        """The reply is left in the stream, so that no byte of the run is taken with it."""
+        number, self._runs = self._runs % wire.MAX_CHANNELS, self._runs + 1
+        self.port.send(FLUSH + wire.encode_commands(Operation.START, 0, number))
+
+    def probe(self) -> None:
+        """A running board answers this with REFUSED, and a stopped one with READ."""
+        self.port.send(FLUSH + wire.encode_commands(Operation.READ))
+
+    def stop(self, keep: Callable[[bytes], object] = lambda data: None) -> None:
+        """Returns once the board has answered. `keep` is given every byte until then."""
+        # The reply repeats the address, which tells it from one that an earlier host left behind.
+        address = random.SystemRandom().getrandbits(wire.TIME_BITS)
+        framer, heard_bytes, heard_packets = Framer(), 0, 0
+        began, requests, patience_s = time.monotonic(), 0, _ANSWER_S
+        while (waited_s := time.monotonic() - began) < patience_s:
+            if waited_s >= requests * _RESEND_S:
+                self.port.send(FLUSH + wire.encode_commands(Operation.STOP, address))
+                requests += 1
+            data = self.port.receive(0.05)
+            keep(data)
+            packets = framer.feed(data)
+            replies = packets[(packets["kind"] == Kind.REPLY) & (packets["time"] == address)]
+            if Operation.STOP in replies["channel"]:
+                return
+            heard_bytes, heard_packets = heard_bytes + len(data), heard_packets + len(packets)
+            if heard_packets:
+                patience_s = _ANSWER_S + _MOST_BACKLOG_BYTES * BITS_PER_BYTE / self.port.baud
+        raise NoReplyError(self._why_no_answer(heard_bytes, heard_packets))
+
+    def _why_no_answer(self, heard_bytes: int, heard_packets: int) -> str:
+        name, baud = self.port.name, self.port.baud
+        if heard_packets:
+            return (
+                f"the board on {name} sends packets but does not answer commands; "
+                "check the wire to its receive pin"
+            )
+        if heard_bytes:
+            return (
+                f"{name} sends bytes that are not spikegate packets at {baud} baud; "
+                "give the --baud that the board was built with, or another --port"
+            )
+        return (
+            f"{name} is silent: no board answers at {baud} baud; check the port, the power and "
+            "the bitstream, and give the --baud that the board was built with"
+        )

@@ -1,0 +1,1 @@
+"""Ways to watch a recording. None of them can hold it up."""
