@@ -1,5 +1,7 @@
 """The figures that show all the units of a channel together."""
 
+from collections import Counter
+
 import numpy as np
 
 from spikegate._report import plots
@@ -13,6 +15,7 @@ from spikegate_golden.sorter.detector import DetectorSettings
 
 _TRACE_S = 0.2
 _TRACE_FRAMES_IN_ALL = 300_000
+_EXAMPLES_PER_UNIT = 6
 _MOST_MARKS = 8_000
 _HEIGHT_PX = 210
 _MARGIN = {"l": 72}  # the same for the raster and the outline, so that their times line up
@@ -83,10 +86,11 @@ def _telling_piece(signal: FilteredSignal, excerpts: ChannelExcerpts) -> Piece:
     bounds = np.array(candidates)
     firsts, lasts = np.searchsorted(places, (bounds[:, 0] << 40) + bounds[:, 1:].T)
     units = excerpts.spikes["unit"].tolist()
-    merits = [
-        (len(set(units[first:last]) - {0}), piece.stop - piece.start, min(last - first, 12))
-        for piece, first, last in zip(candidates, firsts, lasts, strict=True)
-    ]
+    merits = []
+    for piece, first, last in zip(candidates, firsts, lasts, strict=True):
+        shown = Counter(filter(None, units[first:last]))
+        examples = sum(min(count, _EXAMPLES_PER_UNIT) for count in shown.values())
+        merits.append((len(shown), piece.stop - piece.start, examples, last > first))
     return candidates[merits.index(max(merits))]
 
 
