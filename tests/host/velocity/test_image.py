@@ -97,6 +97,14 @@ def test_other_arrays_and_speeds(scene):
     assert score.median_error_percent < 3
 
 
+def test_the_second_lobe_of_a_long_spike_is_no_spike():
+    rng = np.random.default_rng(0)
+    onsets_s, speeds = np.arange(1, 50) * 0.02, rng.uniform(8, 20, 49)
+    nerve = render_spikes(onsets_s, speeds, seconds=1, decay_per_s=2_000)
+    found = spikes_in(nerve.samples + rng.normal(0, 0.3, nerve.samples.shape))
+    assert score_velocities(nerve.spikes, found).f1 >= 0.95
+
+
 def test_peeling_and_weighting_each_help():
     nerve = simulate_nerve(seconds=1, firing_hz=500, psnr_db=30)
     whole, unpeeled, unweighted = (
@@ -135,6 +143,7 @@ SPOILERS = {
     "muscle": lambda x: x + simulate_nerve(seconds=1.5, firing_hz=0, common_uv=60).samples[:, :1],
     "artefacts": lambda x: x + artefacts(len(x)),
     "artefacts at unequal gains": lambda x: x + artefacts(len(x)) * [1.1, 0.9, 1.05, 1, 0.95],
+    "a common tone": lambda x: x + 100 * np.sin(np.arange(len(x)) / 10)[:, None],
     "glitches": lambda x: x + glitches(len(x)),
     "hum": lambda x: x + np.outer(np.sin(np.arange(len(x)) * np.pi / 500), [90, 200, -90, 40, 0]),
     "a noisy channel": lambda x: x + np.random.default_rng(0).normal(0, [0, 20, 0, 0, 0], x.shape),

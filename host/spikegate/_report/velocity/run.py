@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def _velocities(tally: Tally, recorded_s: float) -> Section:
 
 
 def _timing(tally: Tally, markers: np.ndarray) -> Section:
-    layout = {
+    layout: dict[str, Any] = {
         "xaxis": {"range": tally.time_edges_s[[0, -1]]},
         "shapes": [plots.rule("x", at) for at in markers["time_s"][:_MOST_MARKERS]],
     }

@@ -14,7 +14,7 @@ from spikegate._velocity.image.shapes import MOST_SHAPES
 # `frame` is where the shapes start at the array's centre. `energy` is what the wave explains.
 WAVE = np.dtype(
     [
-        *((name, "f8") for name in ("frame", "transit", "energy", "trust")),
+        *((name, "f8") for name in ("frame", "transit", "energy", "trust", "most_trust")),
         ("mix", "f8", MOST_SHAPES),
     ]
 )
@@ -47,6 +47,7 @@ class Fitter:
             < least_lead
         ):
             return False
+        wave["trust"] = wave["most_trust"]
         fitted = self._settle(window, wave, span.start)
         left = self._distrust(window - fitted, math.sqrt(wave["trust"]))
         # A glitch on one channel would be far better explained with a height for each channel.
@@ -82,7 +83,7 @@ class Fitter:
             frame, transit, wave["energy"] = climb(weighed, self._model, *start, trust, mix)
             wave["frame"], wave["transit"], wave["trust"] = frame + first, transit, trust
             fitted = draw(self._model, window.shape[1], frame, transit, mix)
-            trust = self._deserved_trust(window - fitted)
+            trust = min(self._deserved_trust(window - fitted), wave["most_trust"])
             if 0.5 * wave["trust"] < trust < 2 * wave["trust"]:
                 break
         return fitted
@@ -95,7 +96,7 @@ class Fitter:
         common = self._shares @ left
         differences = left - common
         allowed = _TRUST_SLACK * self._shares @ np.vecdot(differences, differences) / self._freedom
-        return min(1.0, (allowed + _TINY) / (common @ common + _TINY))
+        return (allowed + _TINY) / (common @ common + _TINY)
 
     def _along(self, signal: np.ndarray, pattern: np.ndarray) -> float:
         """The energy of `signal` that `pattern` explains, with its own height on each channel."""

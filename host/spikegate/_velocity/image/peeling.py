@@ -24,8 +24,15 @@ _SLACK_S = 0.2e-3
 # The image holds only the channels' differences, so its threshold is below the spike's own.
 _LEAD_SHARE = 0.5
 # No fit is perfect: what a large wave leaves nearby, up to this share of it, is not a spike.
-_MISFIT_SHARE, _MISFIT_S = 0.01, 2e-3
+_MISFIT_SHARE = 0.01
 _BRIEF_S = 0.6e-3
+# Spikes add to the channels' mean too, so only a mean much noisier than the rest is distrusted.
+_QUIET_COMMON = 0.2
+
+
+def _most_trust(noise: np.ndarray, common_noise: np.ndarray) -> np.ndarray:
+    quiet = noise / common_noise
+    return np.where(quiet < _QUIET_COMMON, quiet, 1)
 
 
 @dataclass(frozen=True)
@@ -73,8 +80,9 @@ class Peeler:
         frames, fitter = residual.shape[1], Fitter(self.model, residual, self._slack)
         heights, transits = self._crest(residual)
         misfit = _MISFIT_SHARE * ndimage.maximum_filter1d(
-            heights, 2 * self.grid.frames(_MISFIT_S) + int(self.transits[-1])
+            heights, self.reach + self.shapes.shape[1]
         )
+        common_noise = self._noise(self._common(residual))
         waves, untried = np.zeros(0, WAVE), np.ones(frames, bool)
         for passes_left in reversed(range(_PASSES if self.peel else 1)):
             noise = self._noise(self._differences(residual))
@@ -84,7 +92,8 @@ class Peeler:
             peaks = peaks[np.argsort(-heights[peaks], kind="stable")]
             untried[peaks] = False
             new = np.zeros(len(peaks), WAVE)
-            new["frame"], new["transit"], new["trust"] = peaks, transits[peaks], 1
+            new["frame"], new["transit"] = peaks, transits[peaks]
+            new["most_trust"] = _most_trust(noise[peaks], common_noise[peaks])
             kept = [
                 fitter.peel(wave, _LEAD_SHARE * least[peak], least[peak], noise[peak])
                 for wave, peak in zip(new, peaks, strict=True)
@@ -103,15 +112,31 @@ class Peeler:
                 again = self._crest(residual[:, wider])
                 heights[changed], transits[changed] = (row[changed[wider]] for row in again)
                 untried |= changed
+        self._refit_distrusted(fitter, waves, residual, noise)
+        return waves[self._stand_out(waves, residual)]
+
+    def _refit_distrusted(
+        self, fitter: Fitter, waves: np.ndarray, residual: np.ndarray, noise: np.ndarray
+    ) -> None:
+        """Where the channels' mean was noisy only with spikes, it can be trusted after all."""
+        if np.all(waves["most_trust"] == 1):
+            return
         at = waves["frame"].astype(int)
-        weights = self.model.weights
-        common = (weights @ residual)[None] / np.sqrt(weights.sum())
+        deserved = _most_trust(noise[at], self._noise(self._common(residual))[at])
+        for n in np.flatnonzero(deserved > 2 * waves["most_trust"]):
+            waves["trust"][n] = waves["most_trust"][n] = deserved[n]
+            fitter.refit(waves[n])
+
+    def _stand_out(self, waves: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """Which waves are above all that the fits have left around them, and are no fragments."""
+        at = waves["frame"].astype(int)
         noise = np.maximum(
             self._noise(self._differences(residual), with_misfit=True)[at],
-            self._noise(common, with_misfit=True)[at] * waves["trust"],
+            self._noise(self._common(residual), with_misfit=True)[at] * waves["trust"],
         )
-        strong = waves["energy"] >= self.threshold_sigma**2 * noise
-        return waves[strong & ~fragments(waves, self.grid, self.transits[1] - self.transits[0])]
+        row_step = self.transits[1] - self.transits[0]
+        parts = fragments(waves, self.grid, row_step, self.shapes.shape[1])
+        return (waves["energy"] >= self.threshold_sigma**2 * noise) & ~parts
 
     def _crest(self, whitened: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each frame, the image's greatest height over the rows, and that row's transit.
@@ -142,6 +167,10 @@ class Peeler:
         common = np.array([power @ np.abs(row) ** 2 for row in responses]) / power.sum(axis=1)
         held = 1 - common + self.model.ridges[: self._imaged]
         return (1 / (weights.sum() * held)).astype(np.float32)
+
+    def _common(self, residual: np.ndarray) -> np.ndarray:
+        """The channels' mean as one row, scaled so that it keeps the variance of the noise."""
+        return (self.model.weights @ residual)[None] / np.sqrt(self.model.weights.sum())
 
     def _differences(self, residual: np.ndarray) -> np.ndarray:
         """Each live channel less the mean, scaled so that it keeps the variance of the noise."""

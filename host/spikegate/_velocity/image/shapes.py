@@ -6,7 +6,9 @@ from scipy import fft, signal, special
 from spikegate._velocity.image.waveforms import extrema
 
 PHASES = 128
-_BEFORE_S, _AFTER_S = 0.5e-3, 1.3e-3
+_SHORTEST_S, _LONGEST_S = 1.8e-3, 6e-3
+_SHARE_BEFORE = 0.28
+_LEAST_CYCLES = 2.0
 _LEAST_FRAMES = 24
 _PULSE_WIDTHS_S = (70e-6, 200e-6)
 MOST_SHAPES = 4
@@ -16,18 +18,29 @@ _GENERIC_RIDGE = 0.05
 _LEAST_RIDGE = 1e-3
 
 
-def shape_frames(rate_hz: float) -> tuple[int, int]:
-    """A shape's length, and the frame that its spike is centred on."""
-    length = max(round((_BEFORE_S + _AFTER_S) * rate_hz), _LEAST_FRAMES)
-    return length, round(length * _BEFORE_S / (_BEFORE_S + _AFTER_S))
+def centre_of(length: int) -> int:
+    """The frame of a shape that its spike is centred on."""
+    return round(length * _SHARE_BEFORE)
+
+
+def with_room(shapes: np.ndarray, rate_hz: float) -> np.ndarray:
+    """The shapes, padded if their spike is so slow a wave that it needs a longer window."""
+    length = shapes.shape[1]
+    wanted = round(min(_LEAST_CYCLES / rms_cycles_per_frame(shapes[0]), _LONGEST_S * rate_hz))
+    if wanted <= length:
+        return shapes
+    before = centre_of(wanted) - centre_of(length)
+    return np.pad(shapes, ((0, 0), (before, wanted - length - before)))
 
 
 def generic_shapes(rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
     """Shapes and ridges to start from: even and odd Hermite pulses, brief and long."""
-    length, centre = shape_frames(rate_hz)
+    length = max(round(_SHORTEST_S * rate_hz), _LEAST_FRAMES)
     shapes = []
     for width_s in _PULSE_WIDTHS_S:
-        x = (np.arange(length) - centre) / (width_s * max(rate_hz, 1.5 / _PULSE_WIDTHS_S[0]))
+        x = (np.arange(length) - centre_of(length)) / (
+            width_s * max(rate_hz, 1.5 / _PULSE_WIDTHS_S[0])
+        )
         shapes += [special.eval_hermite(order, x) * np.exp(-x * x / 2) for order in (2, 1)]
     return np.linalg.qr(np.transpose(shapes))[0].T, np.full(len(shapes), _GENERIC_RIDGE)
 
@@ -39,12 +52,12 @@ def advance(waves: np.ndarray, frames: np.ndarray) -> np.ndarray:
     return fft.irfft(fft.rfft(waves, size) * turns, size)[:, : waves.shape[1]]
 
 
-def lateness(waves: np.ndarray, centre: int) -> np.ndarray:
-    """How far to `advance` each waveform so that all agree, centred on frame `centre`."""
+def lateness(waves: np.ndarray) -> np.ndarray:
+    """How far to `advance` each waveform so that all agree, and are centred."""
     length = waves.shape[1]
     spectra = fft.rfft(waves, 2 * length)
     # The envelope has one peak whatever the polarity, and whichever lobe is larger.
-    late = extrema(signal.hilbert(waves))[0] - centre
+    late = extrema(signal.hilbert(waves))[0] - centre_of(length)
     for _ in range(2):
         leader = principal_shapes(advance(waves, late))[0][0]
         matches = fft.irfft(spectra * fft.rfft(leader, 2 * length).conj(), 2 * length)

@@ -7,10 +7,11 @@ from spikegate._velocity.image.peeling import Peeler
 from spikegate._velocity.image.settings import Weighting
 from spikegate._velocity.image.shapes import (
     advance,
+    centre_of,
     generic_shapes,
     lateness,
     principal_shapes,
-    shape_frames,
+    with_room,
 )
 from spikegate._velocity.image.waveforms import aligned_means, extrema
 from spikegate._velocity.image.weighting import no_weights, noise_weights, whiten, without_baseline
@@ -18,6 +19,7 @@ from spikegate._velocity.image.weighting import no_weights, noise_weights, white
 _SPIKES_FOR_ROUND = (60, 150, 400)
 _LEAST_SPIKES = 2
 _PIECE_S = 0.5
+_PEAK_SEARCH = (-0.15, 0.28)  # shape lengths from the centre
 _PEAK_REACH_S = 0.15e-3
 
 
@@ -31,20 +33,19 @@ def learn_weighting(
     pieces = [pieces[n] for n in np.random.default_rng(0).permutation(len(pieces))]
     taps, weights = (noise_weights if weigh_noise else no_weights)(excerpts, grid.rate_hz)
     whitened = [whiten(piece, taps, grid.rate_hz) for piece in pieces]
-    centre = shape_frames(grid.rate_hz)[1]
-    fixed = tuple(taps.tolist()), tuple(weights.tolist())
-    weighting = Weighting(*fixed, *_stored(*generic_shapes(grid.rate_hz)), centre)
+    shapes, ridges = generic_shapes(grid.rate_hz)
+    weighting = _stored(taps, weights, shapes, ridges, centre_of(shapes.shape[1]))
     for wanted in _SPIKES_FOR_ROUND:
-        peeler = Peeler(grid, weighting, threshold_sigma, peel=False)
+        trial = _stored(taps, weights, with_room(shapes, grid.rate_hz), ridges, 0)
+        peeler = Peeler(grid, trial, threshold_sigma, peel=False)
         waveforms, raw = _examples(peeler, pieces, whitened, wanted)
         if len(waveforms) < _LEAST_SPIKES:
             break
-        late = lateness(waveforms, centre)
+        late = lateness(waveforms)
         waveforms = advance(waveforms, late)
         shapes, ridges = principal_shapes(waveforms)
-        typical = np.median(np.sign(waveforms @ shapes[0])[:, None] * advance(raw, late), axis=0)
-        offset = float(extrema(typical[None])[0][0])
-        weighting = Weighting(*fixed, *_stored(shapes, ridges), offset)
+        offset = _peak_offset(np.sign(waveforms @ shapes[0])[:, None] * advance(raw, late))
+        weighting = _stored(taps, weights, shapes, ridges, offset)
     return weighting
 
 
@@ -90,6 +91,14 @@ def _examples(
     return np.concatenate(waveforms), np.concatenate(raws)
 
 
+def _peak_offset(raw: np.ndarray) -> float:
+    """Where aligned raw waveforms of one sign have their extremum. It is looked for only near
+    their centre, since a strong common signal does not average away."""
+    length = raw.shape[1]
+    first, last = (centre_of(length) + round(share * length) for share in _PEAK_SEARCH)
+    return first + extrema(raw.mean(axis=0)[None, first:last])[0][0]
+
+
 def _dominant(waves: np.ndarray, within: int) -> np.ndarray:
     """Which waves have no stronger one near. Under poor shapes the rest may be mere tails."""
     near = np.abs(waves["frame"][:, None] - waves["frame"]) < within
@@ -101,6 +110,9 @@ def _starts(waves: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def _stored(
-    shapes: np.ndarray, ridges: np.ndarray
-) -> tuple[tuple[tuple[float, ...], ...], tuple[float, ...]]:
-    return tuple(map(tuple, shapes.round(6).tolist())), tuple(ridges.tolist())
+    taps: np.ndarray, weights: np.ndarray, shapes: np.ndarray, ridges: np.ndarray, offset: float
+) -> Weighting:
+    rows = tuple(map(tuple, shapes.round(6).tolist()))
+    return Weighting(
+        tuple(taps.tolist()), tuple(weights.tolist()), rows, tuple(ridges.tolist()), float(offset)
+    )
