@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -17,6 +18,16 @@ from spikegate._methods import SORTERS
 
 if TYPE_CHECKING:
     from spikegate._read.recording import Recording
+
+_VALENTI = "peak, rms, weighted-rms, pca, pcb"
+
+
+def _option(metavar: str, methods: str, text: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar=metavar, help=f"{methods}: {text}")
+
+
+def _flag(names: str, text: str) -> typer.models.OptionInfo:
+    return typer.Option(names, help=f"{_VALENTI}: {text}", show_default=False)
 
 
 @with_recording
@@ -49,11 +60,64 @@ def run(
     window_ms: Annotated[
         float | None, typer.Option(metavar="MS", help="zcf-fixed: the window. [default: 2]")
     ] = None,
+    truth: Annotated[
+        Path | None, _option("FILE", "window", "labels to learn from. [default: matched's]")
+    ] = None,
+    features: Annotated[
+        str | None, _option("KINDS", "window", "pnt, tdf, fft, or a sum as pnt+tdf. [default: pnt]")
+    ] = None,
+    tails: Annotated[
+        str | None,
+        _option("HOW", "window", "tuned by unit, recording or overall, or in %. [default: unit]"),
+    ] = None,
+    polarity: Annotated[
+        str | None,
+        _option("SIDE", f"window, {_VALENTI}", "positive, negative (negates the data) or either."),
+    ] = None,
+    match_sigma: Annotated[
+        float | None, _option("N", _VALENTI, "the distance that joins a template. [default: 2.5]")
+    ] = None,
+    average_sigma: Annotated[
+        float | None, _option("N", _VALENTI, "the distance that is averaged in. [default: 1]")
+    ] = None,
+    spline: Annotated[
+        bool | None, _flag("--spline/--no-spline", "align peaks by cubic spline. [default: on]")
+    ] = None,
+    difference: Annotated[
+        int | None, _option("1|2", _VALENTI, "detect after a difference filter of this order.")
+    ] = None,
+    classify_difference: Annotated[
+        bool | None, _flag("--classify-difference", "classify after that filter too.")
+    ] = None,
+    butterworth_hz: Annotated[
+        float | None, _option("HZ", _VALENTI, "classify after a third-order low-pass.")
+    ] = None,
+    published: Annotated[
+        bool | None, _flag("--published", "the thesis's one pass alone, at 3 sigmas.")
+    ] = None,
+    window_samples: Annotated[
+        int | None, _option("N", "rms, weighted-rms, pca, pcb", "the window. [default: 1.13 ms]")
+    ] = None,
+    weights: Annotated[
+        str | None, _option("A,B,...", "weighted-rms", "one for each sample. [default: automatic]")
+    ] = None,
+    circle: Annotated[
+        list[str] | None,
+        _option("X,Y,RADIUS", "pca, pcb", "a unit's boundary; repeat it. [default: automatic]"),
+    ] = None,
+    save_matched: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also save the units as a matched profile, for a board."),
+    ] = None,
 ) -> None:
     """Find which unit fired when, on each channel.
 
     Example: spikegate sort recording.wav --out results
     """
+    if save_matched:
+        from spikegate._sorter.classic import live
+
+        live.require_place(save_matched, out)
     analyse_and_save(
         recording,
         out,
@@ -68,4 +132,20 @@ def run(
         band_hz=band_hz and parse_numbers("--band-hz", band_hz, 2),
         hold_off_ms=hold_off_ms,
         window_ms=window_ms,
+        truth=truth,
+        features=features,
+        tails=tails,
+        polarity=polarity,
+        match_sigma=match_sigma,
+        average_sigma=average_sigma,
+        spline=spline,
+        difference=difference,
+        classify_difference=classify_difference,
+        butterworth_hz=butterworth_hz,
+        published=published,
+        window_samples=window_samples,
+        weights=weights and parse_numbers("--weights", weights),
+        circle=[parse_numbers("--circle", text) for text in circle] if circle else None,
     )
+    if save_matched:
+        live.save_as_matched(recording, out, save_matched, units)

@@ -1,0 +1,116 @@
+"""What the thesis leaves to the operator after the one pass: to split a template that holds two
+units, join those that hold one, and drop those that few spikes match.
+
+A group is an array of indices of spikes.
+"""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+
+from spikegate._sorter.classic.valenti.templates import Metric
+
+_FEWEST_SPIKES = 8
+_LEAST_SHARE = 0.01
+_ROUNDS = 4
+_SPLIT_AXES = 3
+_SPLIT_STEPS = 8
+_QUARTILES_PER_SIGMA = 1.349
+# The halves of one Gaussian cloud lie 2.2 of their own spreads apart, and of a flat one 2.7.
+_LEAST_GAP = 2.9
+_GAP_DOUBT = 4.0  # over the root of the smaller count
+_OUTLIER_MEDIANS = 3.0
+
+
+def fewest_spikes(total: int) -> int:
+    return max(_FEWEST_SPIKES, round(_LEAST_SHARE * total))
+
+
+def distinctness(a: np.ndarray, b: np.ndarray) -> float:
+    """Above 1 if two clouds of points are more than parts of one."""
+    line = np.median(a, axis=0) - np.median(b, axis=0)
+    low, middle, high = np.transpose([np.percentile(x @ line, [25, 50, 75]) for x in (a, b)])
+    spread = (high - low).mean() / _QUARTILES_PER_SIGMA + 0.1 * np.linalg.norm(line) + 1e-12
+    return float(abs(middle[0] - middle[1]) / spread / (_LEAST_GAP + _doubt(min(len(a), len(b)))))
+
+
+def _doubt(count: int) -> float:
+    return _GAP_DOUBT / count**0.5
+
+
+def nearest_groups(waves: np.ndarray, shapes: np.ndarray, metric: Metric) -> list[np.ndarray]:
+    """One for each shape, without the spikes that lie much further from it than most."""
+    if not len(shapes):
+        return []
+    distances = metric.distances(waves, shapes)
+    nearest, distance = distances.argmin(axis=1), distances.min(axis=1)
+    groups = [np.flatnonzero(nearest == n) for n in range(len(shapes))]
+    limits = [_OUTLIER_MEDIANS * max(1, np.median(distance[g])) if len(g) else 0 for g in groups]
+    return [g[distance[g] <= limit] for g, limit in zip(groups, limits, strict=True)]
+
+
+def shapes_of(waves: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+    medians = [np.median(waves[group, 1:-1], axis=0) for group in groups]
+    return np.reshape(medians, (len(groups), waves.shape[1] - 2))
+
+
+def tidy(waves: np.ndarray, shapes: np.ndarray, metric: Metric, slots: int) -> np.ndarray:
+    """Better shapes, the most matched first."""
+    features, fewest = metric.features(waves), fewest_spikes(len(waves))
+
+    def between(a: np.ndarray, b: np.ndarray) -> float:
+        return distinctness(features[a], features[b])
+
+    for _ in range(_ROUNDS):
+        groups = [g for g in nearest_groups(waves, shapes, metric) if len(g) >= fewest / 2]
+        groups = [part for group in groups for part in _split(features, group, fewest)]
+        groups = [np.concatenate([groups[n] for n in own]) for own in join(groups, between)]
+        groups = sorted((g for g in groups if len(g) >= fewest), key=len, reverse=True)
+        shapes = shapes_of(waves, groups[:slots])
+    return shapes
+
+
+def join(
+    groups: list[np.ndarray], between: Callable[[np.ndarray, np.ndarray], float]
+) -> list[list[int]]:
+    """Lists of the groups that belong together. The least distinct two are joined first."""
+    members, spikes = {n: [n] for n in range(len(groups))}, dict(enumerate(groups))
+    scores = {(a, b): between(groups[a], groups[b]) for a, b in combinations(members, 2)}
+    while scores and min(scores.values()) < 1:
+        kept, gone = min(scores, key=scores.__getitem__)
+        members[kept] += members.pop(gone)
+        spikes[kept] = np.concatenate([spikes[kept], spikes[gone]])
+        scores = {
+            (a, b): between(spikes[a], spikes[b]) if kept in (a, b) else score
+            for (a, b), score in scores.items()
+            if gone not in (a, b)
+        }
+    return list(members.values())
+
+
+def _split(features: np.ndarray, group: np.ndarray, fewest: int) -> list[np.ndarray]:
+    """Two-means from each leading principal component, for as long as it finds distinct parts."""
+    if len(group) < 2 * fewest:
+        return [group]
+    points = features[group] - features[group].mean(axis=0)
+    leading = points @ np.linalg.eigh(points.T @ points)[1][:, -_SPLIT_AXES:]
+    best, most = None, 1.0
+    for column in leading.T:
+        for start in np.percentile(column, [10, 50, 90]):
+            side = _two_means(leading, column > start)
+            if fewest <= side.sum() <= len(side) - fewest:
+                score = distinctness(points[side], points[~side])
+                best, most = (side, score) if score > most else (best, most)
+    if best is None:
+        return [group]
+    return _split(features, group[best], fewest) + _split(features, group[~best], fewest)
+
+
+def _two_means(points: np.ndarray, side: np.ndarray) -> np.ndarray:
+    for _ in range(_SPLIT_STEPS):
+        if side.all() or not side.any():
+            break
+        a, b = points[side].mean(axis=0), points[~side].mean(axis=0)
+        side = (points - (a + b) / 2) @ (a - b) > 0
+    return side

@@ -1,0 +1,76 @@
+"""Which unit each template stands for.
+
+A unit with two lobes of like size is detected now on one and now on the other, and so gets two
+templates. Seen through a longer window, their spikes are the same but for a shift.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spikegate._sorter.classic.valenti import spline
+from spikegate._sorter.classic.valenti.detection import Traces
+from spikegate._sorter.classic.valenti.tidy import distinctness, join
+
+_REACH_S = 1.3e-3
+_CORE_S = 0.8e-3
+_JITTER_S = 0.15e-3
+_MOST_COMPARED = 300
+
+
+@dataclass(frozen=True)
+class Spikes:
+    """The spikes that one channel is learned from."""
+
+    traces: Traces
+    peaks: np.ndarray
+    sigma: float
+    rate_hz: float
+
+    def number_units(self, groups: list[np.ndarray], joined: bool) -> tuple[np.ndarray, np.ndarray]:
+        """For each group its unit, counted from the tallest, and the frames from its peaks to
+        that unit's main extremum. Without `joined`, every group is a unit."""
+        families = join(groups, self._distinctness) if joined else [[n] for n in range(len(groups))]
+        units, offsets, heights = np.zeros(len(groups), int), np.zeros(len(groups)), []
+        for family in families:
+            main = max(family, key=lambda n: len(groups[n]))
+            offset, height = self._extremum(groups[main])
+            heights.append(height)
+            for n in family:
+                offsets[n] = offset + self._lag(groups[main], groups[n])
+        for unit, index in enumerate(np.argsort(heights, kind="stable")[::-1], 1):
+            units[families[index]] = unit
+        return units, offsets
+
+    def _frames(self, seconds: float) -> int:
+        return max(1, round(seconds * self.rate_hz))
+
+    def _waves(self, group: np.ndarray, reach: int, shift: int = 0) -> np.ndarray:
+        some = group[:: -(-len(group) // _MOST_COMPARED)]
+        frames = np.arange(-reach, reach + 1) + shift
+        return spline.windows(self.traces.plain, self.peaks[some], frames) / self.sigma
+
+    def _extremum(self, group: np.ndarray) -> tuple[float, float]:
+        reach = self._frames(_REACH_S)
+        typical = np.median(self._waves(group, reach), axis=0)
+        at = np.abs(typical).argmax(keepdims=True)
+        return float(spline.refine_peaks(typical, at)[0]) - reach, float(abs(typical[at[0]]))
+
+    def _lag(self, a: np.ndarray, b: np.ndarray) -> int:
+        """The frames after the peaks of `b` at which it is most like `a`."""
+        core, reach = self._frames(_CORE_S), self._frames(_REACH_S)
+        shape = np.median(self._waves(a, core), axis=0)
+        longer = np.median(self._waves(b, core + reach), axis=0)
+        return int(np.correlate(longer, shape).argmax()) - reach
+
+    def _distinctness(self, a: np.ndarray, b: np.ndarray) -> float:
+        a, b = (a, b) if len(a) >= len(b) else (b, a)
+        core, jitter = self._frames(_CORE_S), self._frames(_JITTER_S)
+        shape = np.median(self._waves(a, core), axis=0)
+
+        def lined_up(group: np.ndarray, lag: int) -> np.ndarray:
+            waves = self._waves(group, core + jitter, lag)
+            shifts = np.lib.stride_tricks.sliding_window_view(waves, len(shape), axis=1)
+            return shifts[np.arange(len(waves)), (shifts @ shape).argmax(axis=1)]
+
+        return distinctness(lined_up(a, 0), lined_up(b, self._lag(a, b)))
