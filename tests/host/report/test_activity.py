@@ -3,6 +3,7 @@ import pytest
 
 from spikegate._report.markers import marker_section, peri_stimulus
 from spikegate._report.units.activity import INTERVAL_EDGES_S, gather_activity
+from spikegate._report.units.quality import MOST_MAINS_LOCK
 from spikegate._results.columns import MARKERS, VELOCITIES
 from spikegate._truth.units import TRUTH, simulate_units
 
@@ -60,8 +61,10 @@ def test_what_is_kept_of_many_spikes_is_bounded_and_spread():
 def test_mains_pulses_are_told_from_a_regular_neuron_of_the_same_rate(hertz):
     rng = np.random.default_rng(0)
     pulses_s = (np.arange(1, 400) / hertz + rng.normal(0, 1e-4, 399))[rng.random(399) < 0.8]
-    assert only_unit(pulses_s, [[0, 9]]).mains_lock > 0.95
-    assert only_unit(np.cumsum(rng.normal(1, 0.1, 400)) / hertz, [[0, 9]]).mains_lock < 0.9
+    with_strays_s = np.sort(np.r_[pulses_s, rng.uniform(0, 400 / hertz, 20)])
+    assert only_unit(with_strays_s, [[0, 9]]).mains_lock > MOST_MAINS_LOCK
+    neuron_s = np.cumsum(rng.normal(1, 0.05, 400)) / hertz
+    assert only_unit(neuron_s, [[0, 9]]).mains_lock < MOST_MAINS_LOCK
 
 
 def test_peri_stimulus_rates_worked_by_hand():

@@ -6,19 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spikegate._report.units.quality import (
-    FEWEST_SPIKES,
-    MAINS_HZ,
-    MAINS_INTERVAL_S,
-    SHORT_INTERVAL_S,
-)
+from spikegate._report.units import quality
 from spikegate._results.summary import Summary
 
 Chunks = Callable[[], Iterable[np.ndarray]]
 
 # Four bins an octave, from 0.5 ms to 4 s, with an edge at the short-interval limit.
 SHORT_BINS = 8
-INTERVAL_EDGES_S = SHORT_INTERVAL_S * 2 ** (np.arange(-SHORT_BINS, 45) / 4)
+INTERVAL_EDGES_S = quality.SHORT_INTERVAL_S * 2 ** (np.arange(-SHORT_BINS, 45) / 4)
 _SAMPLED_SPIKES = 60_000
 _RASTER_SPIKES = 80_000
 _RASTER_SPIKES_PER_CHANNEL = 12_000
@@ -32,7 +27,7 @@ class UnitActivity:
     count: int
     interval_counts: np.ndarray  # by INTERVAL_EDGES_S; shorter ones fall in the first bin
     rate_hz: np.ndarray  # by Activity.edges_s; NaN where nothing was recorded
-    mains_lock: float  # 1 if its brief intervals are all whole half cycles of the mains
+    mains_lock: float  # the share of its brief intervals that are whole half cycles of the mains
     sample: np.ndarray  # rows spread evenly over its spikes
 
     @property
@@ -84,7 +79,7 @@ def gather_activity(chunks: Chunks, spans_s: np.ndarray) -> Activity:
 
     in_time = np.zeros((len(keys), len(exposure_s)), np.int64)
     intervals = np.zeros((len(keys), len(INTERVAL_EDGES_S)), np.int64)
-    cosines = np.zeros((len(keys), 1 + len(MAINS_HZ)))  # 0 Hz comes first, to count the intervals
+    briefs, locked = np.zeros(len(keys)), np.zeros((len(keys), len(quality.MAINS_HZ)))
     seen, last_s = np.zeros(len(keys), np.int64), np.full(len(keys), -np.inf)
     samples, first_spikes = [], dict[int, np.ndarray]()
     for rows in chunks():
@@ -104,10 +99,12 @@ def gather_activity(chunks: Chunks, spans_s: np.ndarray) -> Activity:
         interval_s = np.where(previous_s >= spans_s[span, 0], time_s - previous_s, np.inf)
         interval_s += 1e-9  # so that rounding never makes an interval on the limit a short one
         _count(intervals, index, np.searchsorted(INTERVAL_EDGES_S[1:], interval_s, "right"))
-        brief = interval_s < MAINS_INTERVAL_S
-        for column, hertz in enumerate((0, *MAINS_HZ)):
-            phases = 2 * np.pi * hertz * interval_s[brief]
-            cosines[:, column] += np.bincount(index[brief], np.cos(phases), len(keys))
+        brief = interval_s < quality.MAINS_INTERVAL_S
+        briefs += np.bincount(index[brief], minlength=len(keys))
+        for column, hertz in enumerate(quality.MAINS_HZ):
+            error_s = interval_s[brief] - np.rint(interval_s[brief] * hertz).clip(1) / hertz
+            in_step = np.abs(error_s) < quality.MAINS_TOLERANCE_S
+            locked[:, column] += np.bincount(index[brief], in_step, len(keys))
 
         rank = np.arange(len(rows)) + np.repeat(seen[present] - starts, numbers)
         samples.append(rows[order[rank % strides[index] == 0]])
@@ -120,7 +117,7 @@ def gather_activity(chunks: Chunks, spans_s: np.ndarray) -> Activity:
         for n, (key, sample) in enumerate(group_rows(sampled, unit_keys(sampled)).items()):
             channel, unit = split_key(key)
             rate_hz = in_time[n] / exposure_s
-            lock = cosines[n, 1:].max() / max(cosines[n, 0], FEWEST_SPIKES)
+            lock = locked[n].max() / max(briefs[n], quality.FEWEST_SPIKES)
             found = UnitActivity(
                 channel, unit, totals[key], intervals[n, :-1], rate_hz, lock, sample
             )

@@ -20,10 +20,11 @@ LEAST_SNR = 5.0
 LEAST_SEPARATION = 4.0
 MOST_SPLIT = 5.0
 MOST_DRIFT = 0.2
-MOST_MAINS_LOCK = 0.9
+MOST_MAINS_LOCK = 0.7
 # Mains interference comes once or twice in each cycle of 50 or 60 Hz.
 MAINS_HZ = (100, 120)
 MAINS_INTERVAL_S = 0.045
+MAINS_TOLERANCE_S = 0.0003
 
 WELL_ISOLATED, MIXED, DRIFTING, NOT_JUDGED = "well isolated", "mixed", "drifting", "not judged"
 INTERFERENCE = "interference"
