@@ -32,7 +32,7 @@ _BAND_HZ = (100.0, 5000.0)
 _WINDOW_S, _HOLD_S, _MASK_DECAY_S = 0.64e-3, 0.24e-3, 1.2e-3
 _FLOOR_SIGMA, _MARGIN_SIGMA = 2.0, 0.1
 _LOWEST_SIGMA, _HIGHEST_SIGMA = 3.0, 5.5
-_MOST_FALSE_SHARE = 0.1
+_MOST_FALSE_SHARE = 0.2
 _PEAK_GAP_S, _PIECE_FRAMES = 3e-3, 8192
 _GUARDS = 3  # each way: one past the slowest speed, and two between the fastest and no delay
 
@@ -155,7 +155,7 @@ def _is_mostly_common(draft: Draft) -> bool:
         tops.append(sums.max(axis=0))
         is_common.append(sums[too_fast].max(axis=0) == tops[-1])
     gap = math.ceil(_PEAK_GAP_S * settings.rate_hz / settings.step_frames)
-    least = 2 * settings.centroid.floor
+    least = settings.centroid.floor / _FLOOR_SIGMA * _HIGHEST_SIGMA
     peaks, _ = signal.find_peaks(np.concatenate(tops), height=least, distance=gap)
     return bool(2 * np.concatenate(is_common)[peaks].sum() > len(peaks))
 

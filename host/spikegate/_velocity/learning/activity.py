@@ -15,6 +15,7 @@ _ROUNDING_POWER = 4 / 12  # of a level, which is twice the counts
 _BAND_HZ = (300.0, 6000.0)
 _SPIKE_S = 1e-3
 _QUIET_SHARE = 0.4
+_LULL_SHARE, _LULL_FACTOR, _STRETCH_SPIKES = 0.04, 1.7, 50
 # A spike has this many times the energy of a quiet frame, and at least this share of a large
 # spike's. In an artefact the channels differ by less than this share of their energy.
 _LOUD_FACTOR, _TAIL_SHARE, _ARTEFACT_SHARE = 2.2, 0.03, 0.05
@@ -47,7 +48,7 @@ def measure_activity(excerpt: Excerpt) -> Activity:
 
     def quietest(energies: np.ndarray) -> np.ndarray:
         around = ndimage.maximum_filter1d(energies, width // 2)
-        return settled & (around <= np.quantile(around[settled], _QUIET_SHARE))
+        return settled & (around <= _quiet_level(around[settled], _STRETCH_SPIKES * width))
 
     # The channels' noise and a first whitening, both from where little happens.
     passed = signal.sosfilt(band, excerpt.levels, axis=0)
@@ -80,6 +81,14 @@ def measure_activity(excerpt: Excerpt) -> Activity:
     own = differing[quiet].mean() * len(gains) / (len(gains) - 1)
     shared_noise = float(total[quiet].mean() / own - 1)
     return Activity(gains, background, spikes, shared_noise, frequencies_hz, noise, spike)
+
+
+def _quiet_level(energies: np.ndarray, stretch_frames: int) -> float:
+    """Where spikes crowd, only the lulls are quiet. A lull counts if most stretches have one,
+    so that a drop-out is not taken for the noise."""
+    stretches = np.array_split(energies, max(1, len(energies) // stretch_frames))
+    lull = np.median([np.quantile(stretch, _LULL_SHARE) for stretch in stretches])
+    return float(min(np.quantile(energies, _QUIET_SHARE), _LULL_FACTOR * lull))
 
 
 def _predictor(
