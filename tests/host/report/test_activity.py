@@ -60,7 +60,9 @@ def test_what_is_kept_of_many_spikes_is_bounded_and_spread():
 @pytest.mark.parametrize("hertz", [50, 60, 100, 120])
 def test_mains_pulses_are_told_from_a_regular_neuron_of_the_same_rate(hertz):
     rng = np.random.default_rng(0)
-    pulses_s = (np.arange(1, 400) / hertz + rng.normal(0, 1e-4, 399))[rng.random(399) < 0.8]
+    uneven_s = 4e-4 * (np.arange(399) % 2) * (hertz >= 100)
+    pulses_s = np.arange(1, 400) / hertz + uneven_s + rng.normal(0, 5e-5, 399)
+    pulses_s = pulses_s[rng.random(399) < 0.85]
     with_strays_s = np.sort(np.r_[pulses_s, rng.uniform(0, 400 / hertz, 20)])
     assert only_unit(with_strays_s, [[0, 9]]).mains_lock > MOST_MAINS_LOCK
     neuron_s = np.cumsum(rng.normal(1, 0.05, 400)) / hertz

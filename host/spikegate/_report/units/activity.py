@@ -27,7 +27,7 @@ class UnitActivity:
     count: int
     interval_counts: np.ndarray  # by INTERVAL_EDGES_S; shorter ones fall in the first bin
     rate_hz: np.ndarray  # by Activity.edges_s; NaN where nothing was recorded
-    mains_lock: float  # the share of its brief intervals that are whole half cycles of the mains
+    mains_lock: float  # of its spikes that soon follow another, the share in step with the mains
     sample: np.ndarray  # rows spread evenly over its spikes
 
     @property
@@ -80,7 +80,8 @@ def gather_activity(chunks: Chunks, spans_s: np.ndarray) -> Activity:
     in_time = np.zeros((len(keys), len(exposure_s)), np.int64)
     intervals = np.zeros((len(keys), len(INTERVAL_EDGES_S)), np.int64)
     briefs, locked = np.zeros(len(keys)), np.zeros((len(keys), len(quality.MAINS_HZ)))
-    seen, last_s = np.zeros(len(keys), np.int64), np.full(len(keys), -np.inf)
+    seen = np.zeros(len(keys), np.int64)
+    last_s, before_last_s = np.full((2, len(keys)), -np.inf)
     samples, first_spikes = [], dict[int, np.ndarray]()
     for rows in chunks():
         if sum(map(len, first_spikes.values())) < raster_size * len(channels):
@@ -101,15 +102,18 @@ def gather_activity(chunks: Chunks, spans_s: np.ndarray) -> Activity:
         _count(intervals, index, np.searchsorted(INTERVAL_EDGES_S[1:], interval_s, "right"))
         brief = interval_s < quality.MAINS_INTERVAL_S
         briefs += np.bincount(index[brief], minlength=len(keys))
-        for column, hertz in enumerate(quality.MAINS_HZ):
-            error_s = interval_s[brief] - np.rint(interval_s[brief] * hertz).clip(1) / hertz
-            in_step = np.abs(error_s) < quality.MAINS_TOLERANCE_S
+        earlier_s = np.roll(previous_s, 1)
+        earlier_s[starts] = before_last_s[present]
+        ages_s = time_s[brief] - np.array([previous_s[brief], earlier_s[brief]])
+        for column, mains_hz in enumerate(quality.MAINS_HZ):
+            in_step = quality.in_step_with_mains(ages_s, mains_hz)
             locked[:, column] += np.bincount(index[brief], in_step, len(keys))
 
         rank = np.arange(len(rows)) + np.repeat(seen[present] - starts, numbers)
         samples.append(rows[order[rank % strides[index] == 0]])
         seen[present] += numbers
-        last_s[present] = time_s[starts + numbers - 1]
+        ends = starts + numbers - 1
+        last_s[present], before_last_s[present] = time_s[ends], previous_s[ends]
 
     units: dict[int, list[UnitActivity]] = {}
     if totals:

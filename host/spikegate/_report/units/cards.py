@@ -94,7 +94,7 @@ def verdict_key() -> Section:
         quality.MIXED: f"Over {100 * quality.MOST_SHORT_SHARE:g} % of its intervals are short, it "
         f"is under {quality.LEAST_SEPARATION:g} SD from another unit, its peak is under "
         f"{quality.LEAST_SNR:g} times the rms noise, or its waveforms form two groups.",
-        quality.INTERFERENCE: "Its intervals are whole half cycles of 50 or 60 Hz.",
+        quality.INTERFERENCE: "Its spikes repeat in step with 50 or 60 Hz.",
         quality.NOT_JUDGED: f"It has under {quality.FEWEST_SPIKES} spikes, or no samples to show.",
     }
     rows = [[verdict_badge(verdict), rule] for verdict, rule in rules.items()]

@@ -21,10 +21,9 @@ LEAST_SEPARATION = 4.0
 MOST_SPLIT = 5.0
 MOST_DRIFT = 0.2
 MOST_MAINS_LOCK = 0.7
-# Mains interference comes once or twice in each cycle of 50 or 60 Hz.
-MAINS_HZ = (100, 120)
+MAINS_HZ = (50, 60)
 MAINS_INTERVAL_S = 0.045
-MAINS_TOLERANCE_S = 0.0003
+_MAINS_TOLERANCE_S = 0.0003
 
 WELL_ISOLATED, MIXED, DRIFTING, NOT_JUDGED = "well isolated", "mixed", "drifting", "not judged"
 INTERFERENCE = "interference"
@@ -79,6 +78,14 @@ class Quality:
 def spread(values: np.ndarray) -> float:
     """The standard deviation, estimated so that outliers do not count."""
     return float(np.median(np.abs(values - np.median(values)))) / MEDIAN_PER_SIGMA
+
+
+def in_step_with_mains(ages_s: np.ndarray, mains_hz: float) -> np.ndarray:
+    """`ages_s` is (2, spikes): the time since the last spike, and since the one before. Either
+    may be whole cycles, as interference comes once in a cycle, or twice and unevenly."""
+    ages_s = np.where(np.isfinite(ages_s), ages_s, 0)
+    errors_s = ages_s - np.rint(ages_s * mains_hz).clip(1) / mains_hz
+    return (np.abs(errors_s) < _MAINS_TOLERANCE_S).any(axis=0)
 
 
 def whitener(background: np.ndarray, frames: int) -> np.ndarray:

@@ -35,6 +35,7 @@ def channel_titles(result: Result) -> dict[int, str]:
 def sections(result: Result) -> list[Section]:
     activity = gather_activity(result.chunks, spans_of(result.summary))
     titles = {number: f"Channel {number}" for number in activity.units} | channel_titles(result)
+    channels: dict[int, tuple[ChannelView, list[plots.Figure]]]
     if result.counts is None:
         channels = {
             number: (ChannelView(measure_from_rows(activity.units.get(number, [])), activity), [])
