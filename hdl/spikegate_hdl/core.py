@@ -210,7 +210,7 @@ class Core(wiring.Component):
         for pin, trigger in enumerate(triggers):
             m.submodules[f"trigger{pin}"] = trigger
             m.d.comb += [
-                trigger.event.eq(events.payload),
+                trigger.watched.eq(events.payload),
                 trigger.seen.eq(events.valid & events.ready),
                 trigger.frame_begins.eq(self._status.frame_begins),
                 trigger.armed.eq(armed),

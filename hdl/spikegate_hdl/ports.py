@@ -71,12 +71,13 @@ class Block(wiring.Component):
     bus: Any
     idle: Any
 
-    def __init__(self, takes: Any = SAMPLE, gives: Any = EVENT) -> None:
+    def __init__(self, takes: Any = SAMPLE, gives: Any = EVENT, **more_ports: Any) -> None:
         super().__init__(
             {
                 "i": In(stream.Signature(takes)),
                 "o": Out(stream.Signature(gives)),
                 "bus": In(BUS),
                 "idle": Out(1),
+                **more_ports,
             }
         )

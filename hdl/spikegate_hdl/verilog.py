@@ -1,6 +1,6 @@
 """A component as plain Verilog."""
 
-from amaranth import Value
+from amaranth import Const, Value
 from amaranth.back import verilog
 from amaranth.hdl._ir import PortDirection
 from amaranth.lib import wiring
@@ -14,5 +14,6 @@ def to_verilog(component: wiring.Component, name: str = "top") -> str:
             PortDirection.Input if member.flow == wiring.In else PortDirection.Output,
         )
         for path, member, value in component.signature.flatten(component)
+        if not isinstance(value, Const)  # such as the `ready` of a stream that never stalls
     }
     return verilog.convert(component, name=name, ports=ports, emit_src=False)

@@ -16,7 +16,7 @@ from spikegate_golden.link.wire import FORMAT_VERSION, MAX_CHANNELS
 from spikegate_golden.registers import WORD_MASK, Register
 
 _IDENTITY = struct.Struct(f"<HHHHd{SIZE_WORDS}H")
-_NOTES = struct.Struct("<Hddd")
+_NOTES = struct.Struct("<Hdddd")
 IDENTITY_WORDS = _IDENTITY.size // 2
 WORDS_PER_PAGE = 3
 LOSS_PAGE, CLIP_PAGE = 126, 127
@@ -81,13 +81,14 @@ class Notes:
     delay_frames: float
     velocity_scale_m_s: float
     channel_numbers: tuple[int, ...]  # what spikes.csv calls each of the chip's channels
+    end_s: float = math.inf  # a timed recording keeps no event from here on
 
     def __post_init__(self) -> None:
         for number in self.channel_numbers:
             require_range("a channel's number", number, 0, WORD_MASK)
 
     def words(self) -> list[int]:
-        fields = self.origin_s, self.delay_frames, self.velocity_scale_m_s
+        fields = self.origin_s, self.delay_frames, self.velocity_scale_m_s, self.end_s
         return [*_to_words(_NOTES.pack(METHODS.index(self.method), *fields)), *self.channel_numbers]
 
     def register_writes(self) -> np.ndarray:
@@ -97,10 +98,10 @@ class Notes:
     def from_words(cls, words: Sequence[int], channels: int) -> "Notes":
         """Takes the whole descriptor. Notes that no host wrote number the channels from 0."""
         own = words[IDENTITY_WORDS:]
-        method, origin_s, delay_frames, scale = _NOTES.unpack_from(_to_bytes(own))
+        method, origin_s, delay_frames, scale, end_s = _NOTES.unpack_from(_to_bytes(own))
         if method >= len(METHODS):
             raise InputError(
                 f"the packets name method {method}, which is unknown; upgrade spikegate"
             )
         numbers = own[_NOTES.size // 2 :][:channels] if method else range(channels)
-        return cls(METHODS[method], origin_s, delay_frames, scale, tuple(numbers))
+        return cls(METHODS[method], origin_s, delay_frames, scale, tuple(numbers), end_s)

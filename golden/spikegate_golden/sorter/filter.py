@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
-from scipy import signal
 
 from spikegate_golden.errors import require_range
 from spikegate_golden.instrument import SAMPLE_MAX
@@ -42,13 +41,14 @@ class FilterSettings:
     ) -> "FilterSettings":
         """Butterworth poles at `low_hz`. An upper corner the rate cannot hold is left out."""
         require_range("the high-pass corner in Hz", low_hz, rate_hz / 2000, rate_hz / 10)
-        _, (_, a1, a2) = signal.butter(2, low_hz, "high", fs=rate_hz)
-        slope = 2 + a1
+        warped = math.tan(math.pi * low_hz / rate_hz)
+        baseline = warped / (warped + math.sqrt(0.5))
+        slope = (4 * warped**2 + math.sqrt(8) * warped) / (1 + math.sqrt(2) * warped + warped**2)
         smoothing = 1.0
         if high_hz is not None and high_hz < rate_hz / 2:
             drop = 1 - math.cos(2 * math.pi * high_hz / rate_hz)
             smoothing = math.sqrt(drop * drop + 2 * drop) - drop  # -3 dB exactly at high_hz
-        return cls(round((1 + a1 + a2) / slope * ONE), round(slope * ONE), round(smoothing * ONE))
+        return cls(round(baseline * ONE), round(slope * ONE), round(smoothing * ONE))
 
     def transfer_function(self) -> tuple[np.ndarray, np.ndarray]:
         """Numerator and denominator, as scipy.signal takes them."""

@@ -2,6 +2,7 @@
 
 from amaranth import Module, Signal
 from amaranth.lib.fifo import SyncFIFOBuffered
+from amaranth.lib.wiring import In
 
 from spikegate_golden.instrument import SAMPLE_BITS
 from spikegate_golden.link import wire
@@ -17,11 +18,12 @@ class RawTap(Block):
     `time` is the number of frames begun before the sample on `i`. `flush` ends the burst.
     """
 
+    time: Signal
+    flush: Signal
+
     def __init__(self, channels: int, depth: int) -> None:
-        super().__init__()
+        super().__init__(time=In(wire.TIME_BITS), flush=In(1))
         self._channels, self._depth = channels, depth
-        self.time = Signal(wire.TIME_BITS)
-        self.flush = Signal()
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

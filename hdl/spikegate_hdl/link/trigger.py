@@ -18,7 +18,7 @@ class Trigger(wiring.Component):
 
     LATENCY_CYCLES = 2
     bus: Any
-    event: Any
+    watched: Any
     seen: Signal
     frame_begins: Signal
     armed: Signal
@@ -29,7 +29,7 @@ class Trigger(wiring.Component):
         super().__init__(
             {
                 "bus": In(BUS),
-                "event": In(EVENT),
+                "watched": In(EVENT),
                 "seen": In(1),
                 "frame_begins": In(1),
                 "armed": In(1),
@@ -43,7 +43,7 @@ class Trigger(wiring.Component):
         m.submodules.settings = settings = SettingWords(self._register, widths)
         share_bus(m, self.bus, settings.bus)
         channel, lowest, highest, width, hold_off = settings.words
-        event, matched, frames_left = self.event, Signal(), Signal(WORD_BITS)
+        event, matched, frames_left = self.watched, Signal(), Signal(WORD_BITS)
         value = body_view(wire.VELOCITY, event.body).slowness
         m.d.sync += matched.eq(
             self.seen

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import cocotb
 import numpy as np
 from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge
@@ -46,6 +47,37 @@ async def pulse_reset(dut: Any) -> None:
     await RisingEdge(dut.clk)
     dut.rst.value = 0
     await RisingEdge(dut.clk)
+
+
+async def offer(dut: Any, port: str, payload: int) -> int:
+    """Holds a payload on a stream until it is taken. Returns the cycles that took."""
+    valid, ready = dut[f"{port}_valid"], dut[f"{port}_ready"]
+    dut[f"{port}_payload"].value, valid.value = payload, 1
+    for cycles in range(1, _PATIENCE_CYCLES):
+        await RisingEdge(dut.clk)
+        if ready.value:
+            valid.value = 0
+            return cycles
+    raise AssertionError(f"{port} never became ready")
+
+
+def collect(dut: Any, port: str, stall: float = 0.0) -> list[int]:
+    """A list that gains a stream's payloads from now on, stalling in the share `stall` of cycles."""
+    payloads, rng = list[int](), np.random.default_rng(0)
+    valid, payload = dut[f"{port}_valid"], dut[f"{port}_payload"]
+    ready = getattr(dut, f"{port}_ready", None)
+
+    async def watch() -> None:
+        while True:
+            takes = not stall or rng.random() >= stall
+            if ready is not None:
+                ready.value = takes
+            await RisingEdge(dut.clk)
+            if takes and valid.value:
+                payloads.append(int(payload.value))
+
+    cocotb.start_soon(watch())
+    return payloads
 
 
 async def access(dut: Any, address: int, word: int | None = None) -> int:
