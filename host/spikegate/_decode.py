@@ -138,7 +138,8 @@ def _spans_and_gaps(runs: list[Run]) -> tuple[_Spans, _Spans]:
     for run in runs:
         if run.identity and run.notes:
             for frames in run.heard:
-                start_s, end_s = (run.notes.origin_s + n / run.identity.rate_hz for n in frames)
+                times_s = run.notes.origin_s + np.array(frames) / run.identity.rate_hz
+                start_s, end_s = np.minimum(times_s, run.notes.end_s).tolist()
                 if not ended_by_choice:
                     gaps.append((spans[-1][1], start_s))
                 spans.append((start_s, end_s))

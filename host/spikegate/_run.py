@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -58,6 +58,7 @@ def analyse(
         result.summary,
         source_path=recording.path and str(recording.path),
         source_options=dict(recording.options),
+        source_rate_hz=recording.rate_hz,
         notices=(*recording.notices, *notices),
     )
     return result
@@ -139,9 +140,9 @@ def _learn(
     if engine != "model" and method.find and not method.chip_form:
         raise _host_only(name)
     parameters = inspect.signature(method.learn).parameters
-    if not any(p.kind == p.VAR_KEYWORD for p in parameters.values()):
-        if unknown := {option: None for option in options if option not in parameters}:
-            raise InputError(f"the method {name} has no option {_flags(unknown)}; leave it out")
+    takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters.values())
+    if not takes_any and (unknown := options.keys() - parameters.keys()):
+        raise InputError(f"the method {name} has no option {_flags(unknown)}; leave it out")
     if method.design == "velocity":
         options = options | {"wiring": wiring}
     recording = prepare(recording, method, wiring)
@@ -157,8 +158,8 @@ def _clipped(counts: Counts) -> Iterator[int]:
         yield from (int(np.count_nonzero(is_clipped(block))) for block in counts.blocks(segment))
 
 
-def _flags(options: dict[str, Any]) -> str:
-    return ", ".join("--" + name.replace("_", "-") for name in options)
+def _flags(options: Iterable[str]) -> str:
+    return ", ".join("--" + name.replace("_", "-") for name in sorted(options))
 
 
 def _host_only(method: str) -> InputError:

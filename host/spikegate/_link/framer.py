@@ -1,5 +1,7 @@
 """Finds packets in a byte stream that may begin anywhere and be damaged anywhere."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -47,7 +49,7 @@ class Framer:
         trusted = np.zeros(len(packets), bool)
         used, keep_from = 0, len(data) if final else len(data) - PACKET_BYTES + 1
         edges = np.flatnonzero(~follows).tolist()
-        for first, stop in zip(edges, edges[1:], strict=False):  # each is an unbroken chain
+        for first, stop in pairwise(edges):  # each is an unbroken chain
             first += bool(starts[first] < used)
             if first == stop:
                 continue

@@ -44,14 +44,14 @@ def spike_rows(batch: Batch) -> np.ndarray:
     rows = np.zeros(len(packets), dtype)
     for name in fields.keys() & set(dtype.names or ()):
         rows[name] = fields[name]
-    return rows
+    return rows[rows["time_s"] < batch.notes.end_s]
 
 
 def marker_rows(batch: Batch) -> np.ndarray:
     packets = batch.packets[batch.packets["kind"] == Kind.MARKER]
     rows = np.empty(len(packets), MARKERS)
     rows["time_s"], rows["marker"] = _time_s(batch, packets["time"]), packets["channel"]
-    return rows
+    return rows[rows["time_s"] < batch.notes.end_s]
 
 
 def ordered_spike_rows(batches: Iterable[Batch]) -> Iterator[np.ndarray]:

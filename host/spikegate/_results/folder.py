@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from spikegate._export.places import remove_exports
 from spikegate._results.stored import read_json
 from spikegate_golden.errors import InputError
 
@@ -57,6 +58,7 @@ def staged(folder: Path) -> Iterator[Path]:
             yield Path(scratch)
             capture = Path(scratch, CAPTURE)
             require_writable(folder, capture if capture.exists() else None)
+            remove_exports(folder)
             for name in _FILES:
                 if Path(scratch, name).exists():
                     Path(scratch, name).replace(folder / name)

@@ -27,8 +27,9 @@ class Spool:
         return cls((np.frombuffer(chunk, np.uint8) for chunk in chunks), np.uint8)
 
     def chunks(self) -> Iterator[np.ndarray]:
+        """At least one, so that even no rows have columns."""
         step = _CHUNK_BYTES // self.dtype.itemsize
-        for first in range(0, self.count, step):
+        for first in range(0, max(1, self.count), step):
             yield self.read(first, step)
 
     def read(self, first: int = 0, count: int = -1) -> np.ndarray:

@@ -30,5 +30,6 @@ class Summary:
     # spikegate.read(source_path, **source_options) gives the recording again.
     source_path: str | None = None
     source_options: dict[str, Any] = field(default_factory=dict)
+    source_rate_hz: float | None = None  # before any decimation
     notices: tuple[str, ...] = ()
     version: str = __version__
