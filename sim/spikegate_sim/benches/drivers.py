@@ -62,7 +62,7 @@ async def offer(dut: Any, port: str, payload: int) -> int:
 
 
 def collect(dut: Any, port: str, stall: float = 0.0) -> list[int]:
-    """A list that gains a stream's payloads from now on, stalling in the share `stall` of cycles."""
+    """A list that gains a stream's payloads from now on. It stalls in that share of cycles."""
     payloads, rng = list[int](), np.random.default_rng(0)
     valid, payload = dut[f"{port}_valid"], dut[f"{port}_payload"]
     ready = getattr(dut, f"{port}_ready", None)
