@@ -11,6 +11,7 @@ double sc_time_stamp() { return 0; }
 namespace {
 
 constexpr long kPatienceCycles = 50'000'000;
+constexpr long kLinkGapCycles = 16;  // more than lies between two packets that are both waiting
 
 struct Harness {
     VerilatedContext context;
@@ -18,9 +19,15 @@ struct Harness {
     int channels, cycles_per_bit;
     std::vector<uint8_t> received, triggers;
     int tx_cycle = -1, tx_byte = 0;
-    long cycles = 0;
+    long cycles = 0, last_sending = 0;
     bool loop_back = false;
     long blank_frames = 0, blank_left = 0;
+
+    // A changed input reaches the core only through this. See harness.v.
+    void apply() {
+        top.apply ^= 1;
+        top.eval();
+    }
 
     void tick() {
         top.clk = 1;
@@ -28,6 +35,7 @@ struct Harness {
         top.clk = 0;
         top.eval();
         ++cycles;
+        if (tx_cycle >= 0) last_sending = cycles;
         if (tx_cycle < 0) {
             if (!top.tx) tx_cycle = 0;
         } else if (++tx_cycle % cycles_per_bit == cycles_per_bit / 2) {
@@ -65,9 +73,7 @@ Harness* harness_open(int channels, int cycles_per_bit) {
     h->cycles_per_bit = cycles_per_bit;
     h->top.rx = 1;
     h->top.eval();
-    h->top.rst = 1;
     h->tick();
-    h->top.rst = 0;
     h->settle();
     return h;
 }
@@ -79,6 +85,7 @@ int harness_send(Harness* h, const uint8_t* bytes, long count) {
         int frame = bytes[n] << 1 | 1 << 9;
         for (int bit = 0; bit < 10; ++bit) {
             h->top.rx = frame >> bit & 1;
+            h->apply();
             for (int cycle = 0; cycle < h->cycles_per_bit; ++cycle) h->tick();
         }
     }
@@ -94,7 +101,7 @@ void harness_wire(Harness* h, int loop_back, long blank_frames) {
 // `pins` has a byte for each frame: the blanking input, then the markers. With no
 // `cycles_per_frame`, each frame waits until the link has drained.
 int harness_play(Harness* h, const int16_t* samples, const uint8_t* pins, long frames,
-                 long cycles_per_frame) {
+                 long cycles_per_frame, int patient) {
     Vtop& top = h->top;
     for (long frame = 0; frame < frames; ++frame) {
         long began = h->cycles;
@@ -105,6 +112,7 @@ int harness_play(Harness* h, const int16_t* samples, const uint8_t* pins, long f
         if (top.blank != blank || top.markers != markers) {
             top.blank = blank;
             top.markers = markers;
+            h->apply();
             for (int cycle = 0; cycle < 4; ++cycle) h->tick();  // through the synchronisers
             if (!cycles_per_frame && !h->settle()) return false;
         }
@@ -112,12 +120,16 @@ int harness_play(Harness* h, const int16_t* samples, const uint8_t* pins, long f
             if (!h->tick_until([&] { return top.i_ready; })) return false;
             top.i_payload = static_cast<uint16_t>(*samples++) | channel << 16;
             top.i_valid = 1;
-            top.eval();
+            h->apply();
             h->tick();
             top.i_valid = 0;
+            h->apply();
         }
         if (cycles_per_frame) {
             while (h->cycles - began < cycles_per_frame) h->tick();
+            while (patient && h->cycles - h->last_sending < kLinkGapCycles + h->cycles_per_bit) {
+                h->tick();
+            }
         } else if (!h->settle()) {
             return false;
         }

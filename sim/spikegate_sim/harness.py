@@ -33,8 +33,10 @@ class Harness:
             self.cycles_per_bit = max(MIN_CYCLES_PER_BIT, in_time)
             self.link_cycles_per_frame = math.ceil(self.cycles_per_bit * baud / rate_hz)
         core = Core(pipeline, self.identity, self.cycles_per_bit, first_time_high)
+        here = Path(__file__)
+        verilog = to_verilog(core) + here.with_suffix(".v").read_text()
         path = compile_design(
-            to_verilog(core), Path(__file__).with_name("harness.cpp"), link_flags=["-shared"]
+            verilog, here.with_suffix(".cpp"), top="harness", link_flags=["-shared"]
         )
         self._library = library = ctypes.CDLL(str(path))
         library.harness_open.restype = ctypes.c_void_p
@@ -61,11 +63,13 @@ class Harness:
         blank: np.ndarray | None = None,
         markers: np.ndarray | None = None,
         cycles_per_frame: int = 0,
+        patient: bool = False,
     ) -> np.ndarray:
         """Feeds (frames, channels) counts, and returns the trigger pins after each frame.
 
         `blank` and `markers` are those pins' levels for each frame, a bit for a pin. Each frame
         waits for the link to drain, unless `cycles_per_frame` paces them as a converter would.
+        If `patient`, paced frames still wait while the link is sending, so it is never full.
         """
         counts = np.ascontiguousarray(samples, np.int16)
         if counts.shape[1:] != (self.identity.channels,):
@@ -78,7 +82,9 @@ class Harness:
         if markers is not None:
             pins |= markers.astype(np.uint8) << 1
         lengths = ctypes.c_long(len(counts)), ctypes.c_long(cycles_per_frame)
-        _require(self._library.harness_play(self._core, counts.ctypes, pins.ctypes, *lengths))
+        _require(
+            self._library.harness_play(self._core, counts.ctypes, pins.ctypes, *lengths, patient)
+        )
         self._library.harness_take_triggers(self._core, triggers.ctypes)
         return triggers
 

@@ -63,9 +63,9 @@ class VirtualBoard:
         self._core = core = Harness(size, rate_hz, baud=baud)
         self._playback, self._on_edge = playback, on_edge
         self._wiring, self._speed = (loop_back, blank_frames), getattr(termios, f"B{baud}", None)
-        cycles = core.link_cycles_per_frame or (
-            core.pipeline_cycles_per_frame + _RAW_CYCLES_PER_SAMPLE * size.channels
-        )
+        self._pace = core.link_cycles_per_frame or core.pipeline_cycles_per_frame
+        self._patient = baud is None
+        cycles = self._pace + self._patient * _RAW_CYCLES_PER_SAMPLE * size.channels
         self._step_frames = max(1, _STEP_CYCLES // cycles)
         self._run, self._frame, self._pins, self._started = 0, 0, 0, 0.0
         self._pieces: Iterator[Inputs] = iter(())
@@ -120,8 +120,10 @@ class VirtualBoard:
         due = (time.monotonic() - self._started - _STEP_S) * self._core.identity.rate_hz
         if due < self._frame + 1:
             return False
-        piece, pace = next(self._pieces), self._core.link_cycles_per_frame
-        self._tell_edges(self._core.play(piece.samples, piece.blank, piece.markers, pace))
+        piece = next(self._pieces)
+        self._tell_edges(
+            self._core.play(piece.samples, piece.blank, piece.markers, self._pace, self._patient)
+        )
         self._frame += len(piece.samples)
         return True
 

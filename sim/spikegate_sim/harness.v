@@ -1,0 +1,24 @@
+// Holds the core's inputs in registers. Verilator works out all logic that hangs on a top-level
+// input at every evaluation, but this only when `apply` changes, which is seldom.
+module harness (
+    input clk, apply, rx, blank, i_valid,
+    input [1:0] markers,
+    input [23:0] i_payload,
+    output i_ready, tx, running, idle,
+    output [1:0] triggers
+);
+    reg held_rx = 1, held_blank = 0, held_valid = 0;
+    reg [1:0] held_markers = 0;
+    reg [23:0] held_payload = 0;
+
+    always @(edge apply) begin
+        {held_rx, held_blank, held_valid} <= {rx, blank, i_valid};
+        {held_markers, held_payload} <= {markers, i_payload};
+    end
+
+    top core (
+        .clk, .rst(1'b0), .overrun(1'b0), .rx(held_rx), .blank(held_blank),
+        .markers(held_markers), .i_valid(held_valid), .i_payload(held_payload),
+        .i_ready, .tx, .running, .idle, .triggers
+    );
+endmodule
