@@ -40,6 +40,14 @@ class Geometry:
         """How long the slowest spike takes from the first channel to the last."""
         return self.length_mm * 1e-3 / self.range_m_s[0]
 
+    def require_transit_within(self, most_s: float, name: str) -> None:
+        if self.longest_transit_s > most_s:
+            raise InputError(
+                f"{name}: on an array of {self.length_mm:g} mm this analysis reaches down to"
+                f" {self.length_mm * 1e-3 / most_s:.3g} m/s; raise the lower speed of --range-m-s,"
+                " or check that the positions are in mm"
+            )
+
 
 def resolve_geometry(
     channels: int,

@@ -12,7 +12,6 @@ from spikegate._report.page import Section, Swatch, Table
 from spikegate._report.units.activity import Chunks, spans_of
 from spikegate._report.velocity.tally import Tally, tally_spikes
 from spikegate._report.velocity.traces import by_direction, image_figure, traces_figure
-from spikegate._results.columns import VELOCITIES
 from spikegate._velocity.geometry import Geometry
 from spikegate._velocity.image.weighting import without_baseline
 
@@ -132,7 +131,7 @@ def _signal(
 
 
 def _rows_between(chunks: Chunks, start_s: float, stop_s: float) -> np.ndarray:
-    kept = [np.zeros(0, VELOCITIES)]
+    kept = []
     for rows in chunks():
         kept.append(rows[(rows["time_s"] >= start_s) & (rows["time_s"] <= stop_s)])
         if len(rows) and rows["time_s"][-1] > stop_s:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from spikegate._report.units.activity import Chunks, time_bins
-from spikegate._results.columns import VELOCITIES
 
 _SPEED_BINS = 60
 _BANDS = 4
@@ -41,7 +40,7 @@ def tally_spikes(chunks: Chunks, spans_s: np.ndarray, stretch_s: float) -> Tally
     time_edges_s, exposure_s = time_bins(spans_s)
 
     table = np.zeros((2, len(speed_edges) - 1, len(exposure_s)), np.int64)
-    samples, seen = [np.zeros(0, VELOCITIES)], 0
+    samples, seen = [], 0
     for rows in chunks():
         direction = (rows["velocity_m_s"] < 0).astype(int)
         speed = np.searchsorted(speed_edges[1:-1], np.abs(rows["velocity_m_s"]), "right")

@@ -18,6 +18,7 @@ PEAKS = np.dtype(
     [(name, "f8") for name in ("velocity_m_s", "height", "centre_hz", "qv", "predicted_qv")]
 )
 _MOST_RATE_HZ = 125_000.0
+_LONGEST_TRANSIT_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ def analyse_evoked(
             wiring=wiring,
             name=recording.name,
         )
+        geometry.require_transit_within(_LONGEST_TRANSIT_S, recording.name)
         response, count = mean_response(recording, window_s, stimuli_s)
         spectrum = velocity_spectrum(response, recording.rate_hz, geometry, centre_hz, qv)
     start_s = window_s[0] if window_s else 0.0

@@ -53,12 +53,7 @@ def learn(
         wiring=wiring,
         name=name,
     )
-    if geometry.longest_transit_s > _LONGEST_TRANSIT_S:
-        raise InputError(
-            f"{name}: on an array of {geometry.length_mm:g} mm the image reaches down to"
-            f" {geometry.length_mm * 1e-3 / _LONGEST_TRANSIT_S:.3g} m/s; raise the lower speed"
-            " of --range-m-s, or check that the positions are in mm"
-        )
+    geometry.require_transit_within(_LONGEST_TRANSIT_S, name)
     if threshold_sigma is not None:
         require_range("--threshold-sigma", threshold_sigma, 2, 1000)
     elif not published:
