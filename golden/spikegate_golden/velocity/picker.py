@@ -121,9 +121,10 @@ def _pick(
     beams, steps = merits.shape
     tops, best = merits[0].copy(), np.zeros(steps, np.int64)
     for b in range(1, beams):
-        row = merits[b]
+        # A tie goes to the beam nearer the middle, so that both directions are treated alike.
+        row, favour = merits[b], int(b <= beams // 2)
         for t in range(steps):
-            best[t] = b if row[t] > tops[t] else best[t]
+            best[t] = b if row[t] + favour > tops[t] else best[t]
             tops[t] = max(row[t], tops[t])
 
     picked, count = np.empty((steps, 5), np.int64), 0

@@ -44,7 +44,8 @@ class _Scan:
                 m.d.sync += self.right.eq(item.merit)
             with m.If(beam == middle):
                 m.d.sync += self.common.eq(item.merit)
-            with m.If((beam == 0) | (item.merit > self.top)):
+            wins_tie = (beam <= middle) & (item.merit == self.top)
+            with m.If((beam == 0) | (item.merit > self.top) | wins_tie):
                 m.d.sync += [self.top.eq(item.merit), self.left.eq(previous), self.beam.eq(beam)]
                 m.d.sync += [self.rising.eq(item.rising), self.is_latest.eq(1)]
 

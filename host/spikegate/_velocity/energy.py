@@ -22,7 +22,8 @@ from spikegate_golden.velocity.size import MIN_BEAMS
 
 # These suit spikes whose median frequency is _USUAL_SPIKE_HZ, and stretch for wider ones.
 _USUAL_SPIKE_HZ, _MOST_STRETCH = 800.0, 3.0
-_LOW_CORNER_HZ, _WINDOW_S, _HOLD_S, _MASK_DECAY_S = 800.0, 0.72e-3, 0.24e-3, 0.64e-3
+_LOW_CORNER_HZ, _LONGEST_WINDOW_S, _MASK_DECAY_S = 800.0, 0.8e-3, 0.64e-3
+_WINDOW_CYCLES, _SHORTEST_WINDOW_S, _HOLD_S = 1.9, 0.48e-3, 0.24e-3
 # The spline is flat up to a fifth of the working rate.
 _HIGH_CORNER_HZ, _HIGH_CORNER_SHARE = 10_000.0, 0.2
 # Neighbouring beams differ over the whole array by this share of a cycle at the high corner.
@@ -84,13 +85,16 @@ def _fit(plan: Plan, counts: Counts) -> Draft:
         spacing=int(slownesses[0]),
         least_slowness=plan.least_slowness,
     )
-    settings = plan.settings(
-        slownesses,
-        design_filter(excerpt, activity, band_hz, whitening_taps(activity, plan.live_channels)),
-        CentroidSettings(True, 0, plan.power_weight, plan.half_steps(_WINDOW_S * stretch)),
-        picker,
+    filter_ = design_filter(
+        excerpt, activity, band_hz, whitening_taps(activity, plan.live_channels)
     )
-    filtered, sigma = excerpt.filtered(settings.filter), plan.threshold_sigma or _THRESHOLD_SIGMA
+    filtered = excerpt.filtered(filter_)
+    window_s = min(_window_s(filtered, activity, excerpt.working_hz), _LONGEST_WINDOW_S * stretch)
+    centroid = CentroidSettings(
+        square=True, floor=0, power_weight=plan.power_weight, half_steps=plan.half_steps(window_s)
+    )
+    settings = plan.settings(slownesses, filter_, centroid, picker)
+    sigma = plan.threshold_sigma or _THRESHOLD_SIGMA
     threshold, noise = energy_threshold(settings, filtered, activity, sigma)
     picker = replace(
         picker,
@@ -105,6 +109,16 @@ def _stretch(activity: Activity) -> float:
     clear = np.where(activity.spike > activity.noise, activity.spike, 1e-9 * activity.spike)
     median_hz = activity.frequencies_hz[np.searchsorted(np.cumsum(clear), clear.sum() / 2)]
     return min(max(_USUAL_SPIKE_HZ / max(median_hz, 1), 1), _MOST_STRETCH)
+
+
+def _window_s(filtered: np.ndarray, activity: Activity, working_hz: float) -> float:
+    """Long enough to join a filtered spike's lobes, and no longer, to part close spikes."""
+    values = filtered[activity.spikes].astype(float)
+    slopes = np.diff(filtered.astype(float), axis=0, prepend=0)[activity.spikes] * working_hz
+    if not slopes.any():
+        return math.inf
+    period_s = 2 * math.pi * math.sqrt((values**2).sum() / (slopes**2).sum())
+    return max(_WINDOW_CYCLES * period_s, _SHORTEST_WINDOW_S)
 
 
 def _grid(plan: Plan, high_hz: float) -> tuple[np.ndarray, float]:

@@ -89,7 +89,7 @@ def _grid(plan: Plan, step_m_s: float) -> np.ndarray:
         )
     speeds = low + step_m_s * np.arange(int((high - low) / step_m_s + 1e-6) + 1)
     in_range = np.rint(SLOWEST * low / speeds).clip(plan.least_slowness)
-    past_slowest = SLOWEST * low / max(low - step_m_s, 0.9 * low) + 1
+    past_slowest = SLOWEST * low / max(low - step_m_s, 0.95 * low) + 1
     past_fastest = min(SLOWEST * low / (speeds[-1] + step_m_s), plan.least_slowness - 1)
     guards = np.maximum([past_fastest / 2, past_fastest, past_slowest], 1)
     return np.unique(np.r_[in_range, guards].astype(int))
