@@ -58,14 +58,18 @@ class VirtualBoard:
         baud: int | None = None,
         loop_back: bool = False,
         blank_frames: int = 0,
-        on_edge: Callable[[Edge], None] = lambda edge: None,
+        on_edge: Callable[[Edge], None] | None = None,
     ) -> None:
         self._core = core = Harness(size, rate_hz, baud=baud)
         self._playback, self._on_edge = playback, on_edge
         self._wiring, self._speed = (loop_back, blank_frames), getattr(termios, f"B{baud}", None)
-        self._pace = core.link_cycles_per_frame or core.pipeline_cycles_per_frame
-        self._patient = baud is None
-        cycles = self._pace + self._patient * _RAW_CYCLES_PER_SAMPLE * size.channels
+        self._pace, self._patient = core.link_cycles_per_frame, baud is None
+        if self._patient and not (loop_back or on_edge):
+            # Overlapping the frames is twice as quick, but makes the pins a frame or two late.
+            self._pace = core.pipeline_cycles_per_frame
+        cycles = core.link_cycles_per_frame or (
+            core.pipeline_cycles_per_frame + _RAW_CYCLES_PER_SAMPLE * size.channels
+        )
         self._step_frames = max(1, _STEP_CYCLES // cycles)
         self._run, self._frame, self._pins, self._started = 0, 0, 0, 0.0
         self._pieces: Iterator[Inputs] = iter(())
@@ -128,6 +132,8 @@ class VirtualBoard:
         return True
 
     def _tell_edges(self, pins: np.ndarray) -> None:
+        if self._on_edge is None:
+            return
         changes = pins ^ np.append(self._pins, pins[:-1])
         for n in np.flatnonzero(changes).tolist():
             for pin in (pin for pin in range(TRIGGER_PINS) if changes[n] >> pin & 1):

@@ -84,7 +84,7 @@ def run(
                 baud=baud,
                 loop_back=loop_back,
                 blank_frames=round(blank_ms * counts.rate_hz / 1e3),
-                on_edge=write_edge,
+                on_edge=write_edge if pulses else None,
             )
         on_ending_signals(lambda *_: board.stop())
         print(board.port, flush=True)
