@@ -12,14 +12,15 @@ from spikegate_golden.errors import InputError, require_range
 from spikegate_golden.sorter.detector import MEDIAN_PER_SIGMA
 
 POLARITY_SIGNS = {"either": (1, -1), "positive": (1,), "negative": (-1,)}
-SETTLING_S = 0.02
+_SETTLING_S = 0.02
 # Run forwards and then backwards, these corners give -3 dB at 300 Hz and 6 kHz.
 _BAND_HZ = (240.0, 7500.0)
 # McGill's low-pass differentiators, which the thesis cites.
 _DIFFERENCES = {1: (-1, 0, 1), 2: (1, -1, -1, 1)}
+_LOBE_REACH_S = 1.3e-3
 # A peak is a part of another spike if, within so many seconds, a peak of the (same, opposite)
 # sign is so many times as large.
-_SHADOWS = ((0.5e-3, 1.0, 1.0), (1.3e-3, 2.0, 1.0), (3e-3, 4.0, 2.5))
+_SHADOWS = ((0.5e-3, 1.0, 1.0), (_LOBE_REACH_S, 2.0, 1.0), (3e-3, 4.0, 2.5))
 _DIFFERENCE_REACH_S = 0.4e-3
 _SPIKE_REACH_S = 2e-3
 _CLEAR_SIGMAS = 5.0
@@ -42,6 +43,8 @@ class Detection:
     classify_difference: bool = False
     butterworth_hz: float | None = None
     spline: bool = True
+    # A spike that matches nothing is tried again on its other lobe, which noise may have lowered.
+    second_look: bool = True
 
     def __post_init__(self) -> None:
         if self.polarity not in POLARITY_SIGNS:
@@ -72,7 +75,17 @@ class Detection:
             near = (peaks[:, None] + np.arange(-reach, reach + 1)).clip(0, len(traces.plain) - 1)
             tallest = self._heights(traces.classified[near]).argmax(axis=1)
             peaks = np.unique(near[np.arange(len(near)), tallest])
-        return spline.refine_peaks(traces.classified, peaks) if self.spline else peaks.astype(float)
+        return self._aligned(traces.classified, peaks)
+
+    def other_lobes(self, trace: np.ndarray, peaks: np.ndarray, rate_hz: float) -> np.ndarray:
+        """For each peak, the largest one of the opposite sign in the same spike."""
+        reach, whole = round(_LOBE_REACH_S * rate_hz), np.rint(peaks).astype(int)
+        near = (whole[:, None] + np.arange(-reach, reach + 1)).clip(0, len(trace) - 1)
+        upright = trace[near] * np.sign(trace[near[:, [reach]]])
+        return self._aligned(trace, near[np.arange(len(near)), upright.argmin(axis=1)])
+
+    def _aligned(self, trace: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+        return spline.refine_peaks(trace, peaks) if self.spline else peaks.astype(float)
 
     def _heights(self, values: np.ndarray) -> np.ndarray:
         signs = POLARITY_SIGNS[self.polarity]
@@ -94,7 +107,7 @@ class Detection:
 
 
 def _both_ways(sections: np.ndarray, values: np.ndarray, rate_hz: float) -> np.ndarray:
-    padding = min(len(values) - 1, round(SETTLING_S * rate_hz))
+    padding = min(len(values) - 1, round(_SETTLING_S * rate_hz))
     return signal.sosfiltfilt(sections, values, padtype="even", padlen=padding)
 
 

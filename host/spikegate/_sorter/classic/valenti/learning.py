@@ -23,7 +23,7 @@ from spikegate._sorter.classic.valenti.units import Spikes
 _MOST_SPIKES = 4000
 # Peaks that barely pass the threshold are a unit only if they are this much more than chance.
 _NEAR_THRESHOLD_SIGMAS = 1.0
-_BEYOND_CHANCE = 2.0
+_BEYOND_CHANCE = 1.2
 _SPIKES_IN_PLANE = 1e-4
 _SPREAD_QUANTILE = 0.68
 

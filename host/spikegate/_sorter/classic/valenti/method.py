@@ -13,9 +13,9 @@ from spikegate._methods import Method
 from spikegate._progress import progress
 from spikegate._read.scale import Counts
 from spikegate._results.columns import LABELLED, TIME_DECIMALS, in_order
-from spikegate._sorter.classic.excerpts import learning_s, warn_of_bare_channels
+from spikegate._sorter.classic.reading import learning_s, overlapping_blocks, warn_of_bare_channels
 from spikegate._sorter.classic.valenti import spline
-from spikegate._sorter.classic.valenti.detection import SETTLING_S, Detection
+from spikegate._sorter.classic.valenti.detection import Detection
 from spikegate._sorter.classic.valenti.learning import Plan, learn_channel
 from spikegate._sorter.classic.valenti.templates import (
     MAX_WINDOW,
@@ -36,8 +36,6 @@ THRESHOLD_SIGMA = 4.0
 MATCH_SIGMA = 2.5
 _PUBLISHED_THRESHOLD_SIGMA = 3.0
 _WINDOW_S = 17 / 15_000  # the thesis's longest window, at its rate
-_BLOCK_SAMPLES = 1 << 22
-_MOST_BLOCK_FRAMES = 1 << 19
 
 
 def _learn(
@@ -67,8 +65,9 @@ def _learn(
     require_range("--match-sigma", match_sigma, 0.1, 1000)
     require_range("--average-sigma", average_sigma, 0, 1000)
     require_range("--window-samples", window_samples, 3, MAX_WINDOW)
+    second_look = polarity == "either" and not published and name != "peak"
     plan = Plan(
-        Detection(polarity, difference, classify_difference, butterworth_hz, spline),
+        Detection(polarity, difference, classify_difference, butterworth_hz, spline, second_look),
         window_samples,
         _metric(name, window_samples, weights),
         units,
@@ -114,45 +113,41 @@ def _checked_circles(
 
 
 def find(counts: Counts, settings: ValentiSettings) -> Iterator[np.ndarray]:
-    """Blocks overlap, and each keeps the spikes whose time falls in its own part."""
-    margin = round(2 * SETTLING_S * counts.rate_hz) + MAX_WINDOW
-    step = min(_BLOCK_SAMPLES // counts.channels, _MOST_BLOCK_FRAMES)
-    with progress("Sorting", counts.recording.frames) as advance, threadpool_limits(1):
-        for number, segment in enumerate(counts.recording.segments):
-            for start in range(0, segment.frames, step):
-                first, stop = max(0, start - margin), min(start + step, segment.frames)
-                block, parts = counts.samples(first, stop + margin, number), []
-                for column, channel in enumerate(settings.each_channel):
-                    frames, rows = _sort(block[:, column], counts.rate_hz, settings, channel)
-                    frames += first
-                    rows["channel"] = counts.recording.channel_numbers[column]
-                    rows["time_s"] = (segment.start_s + frames / counts.rate_hz).round(
-                        TIME_DECIMALS
-                    )
-                    parts.append(rows[(start <= frames) & (frames < stop)])
-                yield in_order(np.concatenate(parts))
-                advance(stop - start)
+    for block in overlapping_blocks(counts):
+        parts = []
+        with threadpool_limits(1):
+            for column, channel in enumerate(settings.each_channel):
+                samples = block.samples[:, column]
+                frames, units, waves = sort_channel(samples, counts.rate_hz, settings, channel)
+                rows = np.zeros(len(units), LABELLED)
+                rows["time_s"] = (block.start_s + frames / counts.rate_hz).round(TIME_DECIMALS)
+                rows["channel"], rows["unit"] = counts.recording.channel_numbers[column], units
+                rows["height"] = np.rint(waves[:, waves.shape[1] // 2] * channel.noise_lsb)
+                parts.append(rows[block.owns(frames)])
+        yield in_order(np.concatenate(parts))
 
 
-def _sort(
-    samples: np.ndarray, rate_hz: float, settings: ValentiSettings, channel: ChannelTemplates
-) -> tuple[np.ndarray, np.ndarray]:
-    peaks, heights, waves = detect(samples, rate_hz, settings, channel)
-    rows = np.zeros(len(peaks), LABELLED)
-    rows["unit"], offsets = channel.label(waves)
-    rows["height"] = np.rint(heights)
-    # Rounding keeps two blocks, whose filters differ in the last digits, agreed on a spike's place.
-    return (peaks + offsets).round(3), rows
-
-
-def detect(
+def sort_channel(
     samples: np.ndarray, rate_hz: float, settings: ValentiSettings, channel: ChannelTemplates
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The frames of one channel's peaks, their heights in counts, and their waveforms in sigmas."""
-    traces = settings.detection.traces(samples, rate_hz)
-    peaks = settings.detection.peaks(traces, channel.threshold_lsb, rate_hz)
-    waves = spline.windows(traces.classified, peaks, window_frames(settings.window_samples))
-    return peaks, waves[:, 1 + settings.window_samples // 2], waves / channel.noise_lsb
+    """The spikes' frames, their units, and their waveforms in sigmas."""
+    detection, frames = settings.detection, window_frames(settings.window_samples)
+    traces = detection.traces(samples, rate_hz)
+
+    def look(peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        waves = spline.windows(traces.classified, peaks, frames) / channel.noise_lsb
+        units, offsets = channel.label(waves)
+        # Rounding keeps two blocks, whose filters differ in the last digits, agreed on the place.
+        return (peaks + offsets).round(3), units, waves
+
+    peaks = detection.peaks(traces, channel.threshold_lsb, rate_hz)
+    found = look(peaks)
+    if detection.second_look:
+        unsorted = np.flatnonzero(found[1] == 0)
+        again = look(detection.other_lobes(traces.classified, peaks[unsorted], rate_hz))
+        for first, second in zip(found, again, strict=True):
+            first[unsorted[again[1] > 0]] = second[again[1] > 0]
+    return found
 
 
 def _sections(result: Result) -> list[Section]:

@@ -8,7 +8,7 @@ from spikegate._report import plots
 from spikegate._report.page import Badge, Section, Swatch, Table
 from spikegate._results.result import Result
 from spikegate._sorter.classic.sections import by_channel
-from spikegate._sorter.classic.valenti.method import detect
+from spikegate._sorter.classic.valenti.method import sort_channel
 from spikegate._sorter.classic.valenti.templates import (
     WELL_SEPARATED_SIGMAS,
     ChannelTemplates,
@@ -36,7 +36,8 @@ def sections(result: Result) -> list[Section]:
         figures = [_templates(channel, result.profile.rate_hz)]
         if pieces:
             found = (
-                detect(x[:, column], result.profile.rate_hz, settings, channel) for x in pieces
+                sort_channel(x[:, column], result.profile.rate_hz, settings, channel)
+                for x in pieces
             )
             figures.append(_plane(channel, np.concatenate([waves for _, _, waves in found])))
         return Section("", tables=[_separation(channel)], figures=figures)

@@ -16,10 +16,13 @@ _LEAST_SHARE = 0.01
 _ROUNDS = 4
 _SPLIT_AXES = 3
 _SPLIT_STEPS = 8
+_FIRST_CUTS_PERCENT = (10, 33, 50, 67, 90)
 _QUARTILES_PER_SIGMA = 1.349
 # The halves of one Gaussian cloud lie 2.2 of their own spreads apart, and of a flat one 2.7.
-_LEAST_GAP = 2.9
+_LEAST_GAP = 3.0
 _GAP_DOUBT = 4.0  # over the root of the smaller count
+# Where a spike falls between the samples moves it by this share of its size, even without noise.
+_LEAST_SPREAD_SHARE = 0.04
 _OUTLIER_MEDIANS = 3.0
 
 
@@ -29,14 +32,14 @@ def fewest_spikes(total: int) -> int:
 
 def distinctness(a: np.ndarray, b: np.ndarray) -> float:
     """Above 1 if two clouds of points are more than parts of one."""
-    line = np.median(a, axis=0) - np.median(b, axis=0)
+    centres = np.median(a, axis=0), np.median(b, axis=0)
+    line = centres[0] - centres[1]
+    line /= np.linalg.norm(line) or 1
     low, middle, high = np.transpose([np.percentile(x @ line, [25, 50, 75]) for x in (a, b)])
-    spread = (high - low).mean() / _QUARTILES_PER_SIGMA + 0.1 * np.linalg.norm(line) + 1e-12
-    return float(abs(middle[0] - middle[1]) / spread / (_LEAST_GAP + _doubt(min(len(a), len(b)))))
-
-
-def _doubt(count: int) -> float:
-    return _GAP_DOUBT / count**0.5
+    least = _LEAST_SPREAD_SHARE * max(1, *np.linalg.norm(centres, axis=1))
+    spread = max((high - low).mean() / _QUARTILES_PER_SIGMA, least)
+    needed = _LEAST_GAP + _GAP_DOUBT / min(len(a), len(b)) ** 0.5
+    return float(abs(middle[0] - middle[1]) / spread / needed)
 
 
 def nearest_groups(waves: np.ndarray, shapes: np.ndarray, metric: Metric) -> list[np.ndarray]:
@@ -90,15 +93,15 @@ def join(
 
 
 def _split(features: np.ndarray, group: np.ndarray, fewest: int) -> list[np.ndarray]:
-    """Two-means from each leading principal component, for as long as it finds distinct parts."""
+    """Cuts across the leading principal components, for as long as the parts are distinct."""
     if len(group) < 2 * fewest:
         return [group]
     points = features[group] - features[group].mean(axis=0)
     leading = points @ np.linalg.eigh(points.T @ points)[1][:, -_SPLIT_AXES:]
     best, most = None, 1.0
     for column in leading.T:
-        for start in np.percentile(column, [10, 50, 90]):
-            side = _two_means(leading, column > start)
+        for start in np.percentile(column, _FIRST_CUTS_PERCENT):
+            side = _two_clouds(leading, column > start)
             if fewest <= side.sum() <= len(side) - fewest:
                 score = distinctness(points[side], points[~side])
                 best, most = (side, score) if score > most else (best, most)
@@ -107,10 +110,15 @@ def _split(features: np.ndarray, group: np.ndarray, fewest: int) -> list[np.ndar
     return _split(features, group[best], fewest) + _split(features, group[~best], fewest)
 
 
-def _two_means(points: np.ndarray, side: np.ndarray) -> np.ndarray:
+def _two_clouds(points: np.ndarray, side: np.ndarray) -> np.ndarray:
+    """Moves a cut to the best one between two Gaussians of one shape. Unlike two-means, this
+    finds a small cloud beside a large one."""
     for _ in range(_SPLIT_STEPS):
         if side.all() or not side.any():
             break
         a, b = points[side].mean(axis=0), points[~side].mean(axis=0)
-        side = (points - (a + b) / 2) @ (a - b) > 0
+        within = points - np.where(side[:, None], a, b)
+        covariance = within.T @ within / len(points) + 1e-3 * np.eye(len(a))
+        log_odds = (points - (a + b) / 2) @ np.linalg.solve(covariance, a - b)
+        side = log_odds > np.log((~side).sum() / side.sum())
     return side

@@ -8,7 +8,7 @@ import numpy as np
 from spikegate._progress import log
 from spikegate._read.scale import Counts
 from spikegate._read.tables import read_truth
-from spikegate._sorter.classic.excerpts import learning_s
+from spikegate._sorter.classic.reading import learning_s
 from spikegate._truth.unit_score import truth_for_channels
 from spikegate_golden.errors import InputError
 from spikegate_golden.link.wire import LABEL, MAX_UNITS, OFFSET_STEPS_PER_FRAME

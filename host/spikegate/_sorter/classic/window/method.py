@@ -12,7 +12,7 @@ from spikegate._methods import Method
 from spikegate._progress import log, progress
 from spikegate._read.scale import Counts
 from spikegate._results.columns import LABELLED, TIME_DECIMALS, in_order
-from spikegate._sorter.classic.excerpts import warn_of_bare_channels
+from spikegate._sorter.classic.reading import warn_of_bare_channels
 from spikegate._sorter.classic.valenti.detection import Detection
 from spikegate._sorter.classic.window.assessment import Assessment
 from spikegate._sorter.classic.window.features import NAMES, all_features, features_of_kinds

@@ -1,0 +1,1 @@
+"""Every sorting method on one recording, side by side."""
