@@ -29,7 +29,7 @@ from spikegate_golden.link.wire import DEFAULT_BAUD
 if TYPE_CHECKING:
     from spikegate._live.session import Session
 
-_DEFAULT_LEARN_S = 10.0
+_DEFAULT_LEARN_S = {"sorter": 10.0, "velocity": 4.0}
 
 
 @contextmanager
@@ -50,8 +50,8 @@ def record(
     It yields a session, which gives each `Event` when iterated, and has `stop()`, `profile`,
     `lost_events`, `skipped_events` and, after the block, `result`. However the block ends, the
     board is stopped and `out` is complete. Without a `profile`, one is first learned from
-    `learn_seconds` (default 10) of raw samples, by `method` with `options` as for `sort` or
-    `velocity`. The first of `triggers` drives pin 0, and the second pin 1.
+    `learn_seconds` of raw samples, by `method` with `options` as for `sort` or `velocity`.
+    The first of `triggers` drives pin 0, and the second pin 1.
     """
     options = {name: value for name, value in options.items() if value is not None}
     _check_request(profile, learn_seconds, seconds, triggers)
@@ -150,7 +150,8 @@ def _begin(
     if profile is None:
         method = method or default_method(identity)
         _check_design(board, method, triggers)
-        profile = learn_on_board(board, method, learn_seconds or _DEFAULT_LEARN_S, options)
+        learn_seconds = learn_seconds or _DEFAULT_LEARN_S[identity.design]
+        profile = learn_on_board(board, method, learn_seconds, options)
     elif options:
         log.warning("the profile holds every setting, so the options for learning are not used")
     if not isinstance(profile, Profile):

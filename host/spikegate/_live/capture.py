@@ -46,7 +46,7 @@ class Capture:
             write_json(out / folder.SUMMARY, vars(summary))
         except OSError as error:
             self.close()
-            self.path.unlink()
+            self.discard()
             raise InputError(
                 f"cannot write to {out} ({error.strerror}); make room or choose another folder"
             ) from None
@@ -65,6 +65,11 @@ class Capture:
         self._closing.set()
         self._syncer.join()
         self._file.close()
+
+    def discard(self) -> None:
+        """For a recording that never began."""
+        for name in (folder.CAPTURE, folder.PROFILE, folder.SUMMARY):
+            self.path.with_name(name).unlink(missing_ok=True)
 
     def _sync(self) -> None:
         """Guards against a power cut. It has its own thread because a busy disk makes it wait."""

@@ -14,13 +14,17 @@ from spikegate._live.board.port import PortError
 from spikegate._live.capture import Capture, CaptureError
 from spikegate._progress import log
 from spikegate_golden.errors import InputError
-from spikegate_golden.link.wire import Operation
+from spikegate_golden.link.wire import PACKET_BYTES, Operation
 
 _POLL_S, _REOPEN_S = 0.05, 0.2
 # A running board sends its clock four times a second. After two are missed it is asked directly.
 _PROBE_S, _MOST_PROBES = 0.6, 3
 # Every event leaves the pipeline sooner than this after its own time.
 _DECISION_S = 0.05
+
+
+class NoSamplesError(InputError):
+    """The board started, but its converter never gave a frame."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,7 @@ class Recorder:
         self._deliver, self._on_end = deliver, on_end
         self._stop_wanted = False
         self._time_told_at = self._quiet_since = time.monotonic()
-        self._probes = 0
+        self._probes = self._reply_count = 0
         self._decoding = threading.Lock()
         self._notices = ThreadPoolExecutor(1)  # standard error may be a blocked pipe
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
@@ -115,10 +119,20 @@ class Recorder:
         answers = self._take(self._board.port.receive(_POLL_S))
         if Operation.READ in answers:
             self._restart()
+        elif Operation.REFUSED in answers and self._never_began():
+            raise NoSamplesError(
+                f"the board on {self._board.port.name} runs but takes no samples; "
+                "check its converter's wiring and power"
+            )
         elif time.monotonic() - self._quiet_since > _PROBE_S:
             if self._probes == _MOST_PROBES:
                 raise NoReplyError(f"the board on {self._board.port.name} has fallen silent")
             self._probe()
+
+    def _never_began(self) -> bool:
+        """The first frame brings the first clock packet."""
+        only_replies = self.decoder.bytes_fed == self._reply_count * PACKET_BYTES
+        return only_replies and self.estimated_time_s() > _MOST_PROBES * _PROBE_S
 
     def _probe(self) -> None:
         self._board.probe()
@@ -133,6 +147,7 @@ class Recorder:
             batches = self.decoder.feed(data)
         answers = [int(reply["channel"]) for reply in self.decoder.replies]
         self.decoder.replies.clear()
+        self._reply_count += len(answers)
         if self._follow_time(batches) or batches or answers:
             self._quiet_since, self._probes = time.monotonic(), 0
             if not self.connected:

@@ -14,7 +14,7 @@ from spikegate._live.board.loadout import Loadout
 from spikegate._live.capture import Capture, CaptureError
 from spikegate._live.events import Event, Feed, events_of
 from spikegate._live.labels import Labeller
-from spikegate._live.recorder import Recorder
+from spikegate._live.recorder import NoSamplesError, Recorder
 from spikegate._live.watch.monitor import Monitor, Snapshot
 from spikegate._results.profile import Profile
 from spikegate._results.result import Result
@@ -96,7 +96,9 @@ class Session:
         recorder.stop()
         recorder.wait()
         ended_s = min(recorder.estimated_time_s(), self._end_s)
-        if isinstance(recorder.failure, CaptureError):
+        if isinstance(recorder.failure, NoSamplesError):
+            self._capture.discard()
+        if isinstance(recorder.failure, CaptureError | NoSamplesError):
             raise recorder.failure
         if not any(run.notes for run in recorder.decoder.runs):
             raise recorder.failure or InputError(f"the board on {name} never began to record")

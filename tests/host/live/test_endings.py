@@ -72,6 +72,19 @@ def test_after_a_full_disk_decode_recovers_every_whole_packet(command, offline, 
     assert np.array_equal(before(recovered, until_s), before(offline.spikes, until_s))
 
 
+def test_a_terminal_that_goes_away_leaves_the_folder_complete(command, offline, tmp_path):
+    screen, terminal = os.openpty()
+    environment = os.environ | {"TERM": "xterm"}
+    with launched(*command, "--seconds", 1.5, stderr=terminal, env=environment) as process:
+        os.close(terminal)
+        shown = b""
+        while b"unit 1" not in shown:
+            shown += os.read(screen, 4096)
+        os.close(screen)
+        process.wait(PATIENCE_S)
+    assert np.array_equal(spikegate.load_result(tmp_path).spikes, before(offline.spikes, 1.5))
+
+
 @pytest.mark.parametrize("reader", ["blocked", "gone"])
 def test_a_pipe_that_takes_nothing_does_not_stall_the_recording(command, offline, tmp_path, reader):
     read_end, write_end = os.pipe()

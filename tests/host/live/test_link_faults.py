@@ -1,5 +1,8 @@
 """A link that is damaged, cut, reset or too slow, under a recording."""
 
+import os
+import select
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import numpy as np
@@ -8,7 +11,8 @@ import pytest
 import spikegate
 from spikegate import InputError
 from spikegate_golden.sorter.settings import SorterSize
-from support.live import Cable, before, read_until, serving, wait_until
+from spikegate_sim.harness import Harness
+from support.live import Cable, bare_port, before, read_until, record, serving, wait_until
 
 SLOW_BAUD = 115_200
 
@@ -99,6 +103,19 @@ def test_a_board_that_never_returns_still_ends_with_a_folder(offline, tmp_path):
     assert "triggers may still fire" in result.summary.notices[-1]
 
 
+def test_a_dead_converter_is_reported_and_leaves_no_capture(offline, tmp_path):
+    core = Harness(SorterSize(2), 24_000)
+    with bare_port() as (name, far_end), ThreadPoolExecutor(1) as host:
+        recording = host.submit(record, name, tmp_path, profile=offline.profile)
+        while not recording.done():
+            if select.select([far_end], [], [], 0.05)[0]:
+                core.send(os.read(far_end, 256))
+                os.write(far_end, core.receive())
+    with pytest.raises(InputError, match="runs but takes no samples"):
+        recording.result()
+    assert not core.running and not list(tmp_path.iterdir())
+
+
 @pytest.fixture(scope="module")
 def busy():
     """Channel 0 fires several times as fast as SLOW_BAUD carries, and channel 1 seldom."""
@@ -115,17 +132,13 @@ def slow_port(busy):
 
 
 def test_a_channel_that_never_pauses_costs_a_quiet_one_nothing(slow_port, busy):
-    with spikegate.record(slow_port, profile=busy.profile, seconds=1.3, baud=SLOW_BAUD) as session:
-        list(session)
-    got, summary = session.result.spikes, session.result.summary
+    _, result = record(slow_port, profile=busy.profile, seconds=1.3, baud=SLOW_BAUD)
+    got, summary = result.spikes, result.summary
     quiet = busy.spikes[busy.spikes["channel"] == 1]
     assert len(quiet) >= 20 and np.array_equal(got[got["channel"] == 1], quiet)
     assert summary.lost_events == summary.lost_on_chip == busy.count - len(got) > 500
 
 
 def test_a_board_at_another_baud_rate_is_reported(slow_port, busy):
-    with (
-        pytest.raises(InputError, match=r"no board answers at 2000000 baud.* give the --baud"),
-        spikegate.record(slow_port, profile=busy.profile),
-    ):
-        pass
+    with pytest.raises(InputError, match=r"no board answers at 2000000 baud.* give the --baud"):
+        record(slow_port, profile=busy.profile)

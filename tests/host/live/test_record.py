@@ -44,6 +44,12 @@ def test_an_error_in_the_block_leaves_the_folder_complete(port, offline, tmp_pat
     )
 
 
+def test_a_recording_that_is_stopped_at_once_still_has_a_folder(port, offline, tmp_path):
+    with spikegate.record(port, tmp_path, profile=offline.profile):
+        pass
+    assert spikegate.load_result(tmp_path).summary.lost_events == 0
+
+
 def test_a_second_recording_inherits_nothing(port, offline):
     other = spikegate.sort(offline.counts.recording, method="zcf-fixed", threshold_sigma=2)
     _, first = record(port, profile=other.profile, seconds=0.4)

@@ -35,7 +35,9 @@ def run(
     profile: ProfileOption = None,
     learn_seconds: Annotated[
         float | None,
-        typer.Option(metavar="S", help="Of raw samples from each channel. [default: 10]"),
+        typer.Option(
+            metavar="S", help="Of raw samples from each channel. [default: 10; velocity 4]"
+        ),
     ] = None,
     baud: Annotated[
         int | None, typer.Option(metavar="N", help="As the board was built. [default: 2000000]")

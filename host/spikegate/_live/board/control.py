@@ -13,7 +13,8 @@ from spikegate_golden.link import wire
 from spikegate_golden.link.wire import Kind, Operation
 
 BITS_PER_BYTE = 10
-_ANSWER_S, _RESEND_S = 1.5, 0.4
+# A wrong port is told quickly, and a board that has answered once gets longer.
+_FIRST_ANSWER_S, _ANSWER_S, _RESEND_S = 1.0, 2.0, 0.4
 # A board sends its queue and its raw samples before it answers STOP.
 _MOST_BACKLOG_BYTES = 32_000
 
@@ -26,7 +27,7 @@ class Board:
         self._client = Client(self.port.send, lambda: self.port.receive(_ANSWER_S))
         self._runs = 0
         try:
-            self.stop()
+            self.stop(patience_s=_FIRST_ANSWER_S)
             self.identity = self._client.identify()
         except BaseException:
             self.port.close()
@@ -47,12 +48,14 @@ class Board:
         """A running board answers this with REFUSED, and a stopped one with READ."""
         self.port.send(FLUSH + wire.encode_commands(Operation.READ))
 
-    def stop(self, keep: Callable[[bytes], object] = lambda data: None) -> None:
+    def stop(
+        self, keep: Callable[[bytes], object] = lambda data: None, patience_s: float = _ANSWER_S
+    ) -> None:
         """Returns once the board has answered. `keep` is given every byte until then."""
         # The reply repeats the address, which tells it from one that an earlier host left behind.
         address = random.SystemRandom().getrandbits(wire.TIME_BITS)
         framer, heard_bytes, heard_packets = Framer(), 0, 0
-        began, requests, patience_s = time.monotonic(), 0, _ANSWER_S
+        began, requests = time.monotonic(), 0
         while (waited_s := time.monotonic() - began) < patience_s:
             if waited_s >= requests * _RESEND_S:
                 self.port.send(FLUSH + wire.encode_commands(Operation.STOP, address))

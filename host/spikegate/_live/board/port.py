@@ -47,7 +47,7 @@ class Port:
             self._serial = serial.serial_for_url(
                 self.name, self.baud, timeout=_READ_S, xonxoff=False, exclusive=True
             )
-        except (OSError, ValueError) as error:
+        except Exception as error:  # termios and each kind of URL raise their own
             remedy = _REMEDIES.get(getattr(error, "errno", 0))
             cause = os.strerror(error.args[0]) if remedy else error
             raise PortError(
@@ -58,7 +58,7 @@ class Port:
             self._serial.set_low_latency_mode(True)
         with suppress(AttributeError):
             self._serial.set_buffer_size(_READ_BYTES)
-        with suppress(NotImplementedError):
+        with suppress(NotImplementedError, OSError):
             self._serial.write_timeout = _WRITE_S
         self._arrived = queue.SimpleQueue[bytes]()
         self._closing, self._failure = threading.Event(), ""

@@ -11,6 +11,7 @@ from spikegate._report.velocity.traces import by_direction
 
 _MOST_POINTS, _MOST_MARKERS, _MOST_NAMED_ROWS = 4000, 200, 24
 _VELOCITY_BINS = 100
+_HEIGHT = 220  # two rows fit a laptop's screen
 
 # A name, a colour, and the spikes that have them.
 _Groups = list[tuple[str, str, np.ndarray]]
@@ -28,7 +29,9 @@ def unit_figures(now: Snapshot, channel: int, many_channels: bool) -> list[plots
     else:
         traces, axis = _scatter(groups, "time_s", "height"), _time_axis(now, WINDOW_S)
         features = plots.figure("Heights", traces, "time (s)", "counts", xaxis=axis)
-    return _keeping_zoom([_unit_raster(now, many_channels), _rates(now, groups), features], channel)
+    return _for_redrawing(
+        [_unit_raster(now, many_channels), _rates(now, groups), features], channel
+    )
 
 
 def velocity_figures(now: Snapshot, fastest_m_s: float) -> list[plots.Figure]:
@@ -50,7 +53,7 @@ def velocity_figures(now: Snapshot, fastest_m_s: float) -> list[plots.Figure]:
     ]
     for figure in figures[1:]:
         figure["span"] = "third"
-    return _keeping_zoom(figures, 0)
+    return _for_redrawing(figures, 0)
 
 
 def _unit_raster(now: Snapshot, many_channels: bool) -> plots.Figure:
@@ -60,7 +63,7 @@ def _unit_raster(now: Snapshot, many_channels: bool) -> plots.Figure:
     for unit in np.unique(shown["unit"]).tolist():
         own, colour = shown[shown["unit"] == unit], plots.unit_colour(unit)
         tick = {"symbol": "line-ns", "line": {"color": colour, "width": 1.2}}
-        size, rows = max(2, min(16, 160 // len(keys))), np.searchsorted(keys, unit_keys(own))
+        size, rows = max(2, min(16, 120 // len(keys))), np.searchsorted(keys, unit_keys(own))
         traces.append(plots.points(own["time_s"], rows, "", colour, size, marker=tick))
     names = [
         f"channel {channel}, " * many_channels + plots.unit_name(unit)
@@ -112,7 +115,8 @@ def _time_axis(now: Snapshot, span_s: float) -> dict[str, list[float]]:
     return {"range": [max(0, end_s - span_s), end_s]}
 
 
-def _keeping_zoom(figures: list[plots.Figure], revision: int) -> list[plots.Figure]:
+def _for_redrawing(figures: list[plots.Figure], revision: int) -> list[plots.Figure]:
+    """A user's zoom is kept until `revision` changes."""
     for figure in figures:
-        figure["layout"]["uirevision"] = str(revision)
+        figure["layout"] |= {"uirevision": str(revision), "height": _HEIGHT}
     return figures

@@ -20,6 +20,15 @@ _LINES_BESIDE_TABLE = 8
 def display(snapshot: Callable[[], Snapshot], ended: Callable[[float], bool], redraw: bool) -> None:
     """Returns once `ended`, which waits as long as it is told. Without `redraw`, as in a log
     file, it prints a line now and then."""
+    try:
+        _show(snapshot, ended, redraw)
+    except (OSError, SystemExit):  # rich exits at a broken pipe
+        console.quiet = True
+        while not ended(_LINE_S):
+            pass
+
+
+def _show(snapshot: Callable[[], Snapshot], ended: Callable[[float], bool], redraw: bool) -> None:
     if redraw:
         with Live(console=console, auto_refresh=False, redirect_stdout=False) as live:
             while not ended(_REDRAW_S):
