@@ -41,8 +41,7 @@ class Decimator:
         totals = groups.sum(axis=1, dtype=np.int32)
         totals = np.diff(totals, prepend=totals[:, :1]) if self._cancel_common else 2 * totals
         levels = np.concatenate([self._level, totals >> level_shift(self._decimation)])
-        blank = blank[:whole].reshape(frames, self._decimation).any(axis=1)
-        blank = np.concatenate([self._was_blank, blank])
+        blank = np.append(self._was_blank, blank[:whole].reshape(groups.shape[:2]).any(axis=1))
         self._level, self._was_blank = levels[-1:], blank[-1:]
         changes = np.diff(levels, axis=0)
         changes[blank[1:] | blank[:-1]] = 0

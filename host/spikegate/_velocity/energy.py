@@ -28,7 +28,7 @@ _WINDOW_CYCLES, _SHORTEST_WINDOW_S, _HOLD_S = 1.9, 0.48e-3, 0.24e-3
 _HIGH_CORNER_HZ, _HIGH_CORNER_SHARE = 10_000.0, 0.2
 # Neighbouring beams differ over the whole array by this share of a cycle at the high corner.
 _BEAM_STEP_CYCLES = 0.25
-_THRESHOLD_SIGMA, _COMMON_MARGIN = 5.0, 6.0
+_THRESHOLD_SIGMA, _COMMON_MARGIN = 5.0, 12.0
 _CANCELLING_GAIN = 1.15
 
 

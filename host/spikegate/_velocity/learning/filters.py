@@ -17,7 +17,7 @@ _MOST_INPUT_GAIN = 4
 # The output's rms in counts: clear of rounding, with room for a spike 30 times the usual.
 _NOISE_COUNTS, _SPIKE_COUNTS = 200.0, 700.0
 # Counting a little of the spikes as noise shortens them, which parts those that overlap.
-_SPIKE_LEAK = 0.03
+_SPIKE_LEAK = 0.01
 
 
 def whitening_taps(activity: Activity, channels: int) -> np.ndarray:
