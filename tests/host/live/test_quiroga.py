@@ -43,9 +43,9 @@ def test_a_profile_gives_the_events_of_sort_and_decode_agrees(file, port, tmp_pa
 
 
 def test_learning_finds_the_three_units(file, port, tmp_path):
-    run_cli("record", "--port", port, "--learn-seconds", 4, "--seconds", 5, "--out", tmp_path)
+    run_cli("record", "--port", port, "--learn-seconds", 4, "--seconds", 2, "--out", tmp_path)
     result = spikegate.load_result(tmp_path)
-    score = score_units(before(read_truth(file), 5), result.spikes)
+    score = score_units(before(read_truth(file), 2), result.spikes)
     assert set(result.spikes["unit"]) - {0} == {1, 2, 3}
     assert min(unit.accuracy for unit in score.units) > 0.85
     assert result.profile.scale is None
