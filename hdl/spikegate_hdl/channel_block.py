@@ -3,102 +3,83 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import data
-from amaranth.lib.memory import Memory
-from amaranth.utils import ceil_log2
+from amaranth import Module, Signal, Value
 
 from spikegate_golden.errors import InputError
 from spikegate_hdl.ports import Block
+from spikegate_hdl.ram import state_ram
+
+Step = Callable[[], None]
 
 
 class ChannelBlock(Block):
-    """Takes a sample, loads its channel's state, runs `steps` one in each cycle, and stores it.
+    """Runs its steps on each sample, one in each cycle.
 
-    The state passes through RAM in the narrowest words that `cycles_per_sample` has time for,
-    since on a small FPGA a wide RAM costs a whole block for every 16 bits. None means one word.
+    To spare flip-flops it works on the sample where that waits, on `i`, and takes it in the last
+    step; and it reads state straight from the RAM. After reset it runs the steps once for each
+    channel with no sample and with `clearing` high, in which they write the starting state.
     """
 
     def __init__(
-        self,
-        takes: Any,
-        gives: Any,
-        state: data.StructLayout,
-        steps: int,
-        channels: int,
-        cycles_per_sample: int | None,
+        self, takes: Any, gives: Any, steps: int, channels: int, cycles_per_sample: int | None
     ) -> None:
         super().__init__(takes, gives)
-        self.channels = channels
-        self._step_count = steps
-        most_words = 1 if cycles_per_sample is None else (cycles_per_sample - steps - 2) // 2
-        if most_words < 1:
-            raise InputError(
-                f"{type(self).__name__} needs {steps + 4} clock cycles for each sample and has "
-                f"{cycles_per_sample}; use fewer channels or a lower rate"
-            )
-        self._words = min(most_words, -(-state.size // 16))
-        self._word_bits = -(-state.size // self._words)
-        self.cycles_per_sample = steps + 2 * self._words + 2
-        # The sample in hand, its channel's state, and whether the step gives an output.
-        self.sample = Signal(takes, reset_less=True)
-        self._state_bits = Signal(self._words * self._word_bits, reset_less=True)
-        self.state = data.View(state, self._state_bits[: state.size])
+        require_cycles(type(self).__name__, steps, cycles_per_sample)
+        self.channels, self.cycles_per_sample = channels, steps
+        self.channel = Signal(range(channels))
+        self.clearing = Signal(init=1)
         self.frame_done = Signal()
+        self._fetching = Signal()
 
-    def sequence(self, m: Module, steps: Sequence[Callable[[], None]]) -> None:
-        """Adds the RAM and the state machine. Every channel's state starts as all zeros.
-
-        The last step may raise `o.valid`, and waits for as long as that is not taken.
-        """
-        assert len(steps) == self._step_count
-        words, width = self._words, self._word_bits
-        word = Signal(ceil_log2(words))
-        channel = Signal(ceil_log2(self.channels))
-        first_frame = Signal(init=1)
-        depth = max(2, 1 << len(word) + len(channel))
-        m.submodules.states = ram = Memory(shape=width, depth=depth, init=[])
+    def state(self, m: Module, shape: Any, name: str) -> tuple[Any, Any]:
+        """A word for each channel: what it held before this sample, from the second step on, and
+        the port that writes it."""
+        m.submodules[name] = ram = state_ram(shape, self.channels)
         read, write = ram.read_port(), ram.write_port()
         m.d.comb += [
-            read.addr.eq(Cat(word, channel)),
-            read.en.eq(~write.en),
-            write.addr.eq(Cat(word, channel)),
-            write.data.eq(self._state_bits[:width]),
+            read.addr.eq(self.channel),
+            read.en.eq(self._fetching),
+            write.addr.eq(self.channel),
         ]
-        shift = self._state_bits.eq(Cat(self._state_bits[width:], Mux(first_frame, 0, read.data)))
-        last_word: Value = word == words - 1
-        next_word = word.eq(Mux(last_word, 0, word + 1))
-        loading = Signal()
-        m.d.sync += loading.eq(0)
-        with m.If(loading | write.en):
-            m.d.sync += shift
+        return read.data, write
 
+    def give(self, m: Module, wanted: Value | int = 1) -> None:
+        """Within a step: offers `o`, which holds the step until it is taken."""
+        m.d.comb += self.o.valid.eq(wanted & ~self.clearing)
+
+    def sequence(self, m: Module, steps: Sequence[Step]) -> None:
+        """The first step repeats until there is a sample."""
+        assert len(steps) == self.cycles_per_sample
+        moves_on = ~self.o.valid | self.o.ready
         with m.FSM():
-            with m.State("TAKE"):
-                m.d.comb += [self.i.ready.eq(1), self.idle.eq(1)]
-                m.d.sync += self.sample.eq(self.i.payload)
-                with m.If(self.i.valid):
-                    m.next = "LOAD"
-            with m.State("LOAD"):
-                m.d.sync += [next_word, loading.eq(1)]
-                with m.If(last_word):
-                    m.next = "SETTLE"
-            with m.State("SETTLE"):
-                m.next = "STEP0"
-            for n, step in enumerate(steps):
+            with m.State("STEP0"):
+                steps[0]()
+                m.d.comb += [self._fetching.eq(1), self.idle.eq(~self.clearing & ~self.i.valid)]
+                with m.If(self.i.valid | self.clearing):
+                    m.next = "STEP1"
+            for n, step in enumerate(steps[1:], 1):
                 with m.State(f"STEP{n}"):
                     step()
-                    if n + 1 < len(steps):
-                        m.next = f"STEP{n + 1}"
-                    else:
-                        with m.If(~self.o.valid | self.o.ready):
-                            m.next = "STORE"
-            with m.State("STORE"):
-                m.d.comb += write.en.eq(1)
-                m.d.sync += next_word
-                with m.If(last_word):
-                    m.next = "TAKE"
-                    m.d.sync += channel.eq(channel + 1)
-                    with m.If(channel == self.channels - 1):
-                        m.d.comb += self.frame_done.eq(1)
-                        m.d.sync += [channel.eq(0), first_frame.eq(0)]
+                    with m.If(moves_on):
+                        m.next = f"STEP{(n + 1) % len(steps)}"
+                        if n == len(steps) - 1:
+                            self._finish(m)
+
+    def _finish(self, m: Module) -> None:
+        m.d.comb += self.i.ready.eq(~self.clearing)
+        m.d.sync += self.channel.eq(self.channel + 1)
+        with m.If(self.channel == self.channels - 1):
+            m.d.comb += self.frame_done.eq(~self.clearing)
+            m.d.sync += [self.channel.eq(0), self.clearing.eq(0)]
+
+
+def rest() -> None:
+    """A step in which the registers behind it catch up."""
+
+
+def require_cycles(name: str, needed: int, cycles_per_sample: int | None) -> None:
+    if cycles_per_sample is not None and cycles_per_sample < needed:
+        raise InputError(
+            f"{name} needs {needed} clock cycles for each sample and has {cycles_per_sample}; "
+            "use fewer channels or a lower rate"
+        )

@@ -1,27 +1,27 @@
 """An instrument: a pipeline with the link around it, from a sample stream to the UART's pins."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Cat, Module, Mux, ResetInserter, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.cdc import FFSynchronizer
-from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2, exact_log2
 
-from spikegate_golden.instrument import CLIP_LEVEL, SAMPLE_BITS
+from spikegate_golden.instrument import CLIP_LEVEL, SAMPLE_BITS, SAMPLE_MAX
 from spikegate_golden.link.descriptor import Identity
 from spikegate_golden.link.raw_tap import raw_tap_depth
-from spikegate_golden.link.trigger import MARKER_PINS, TRIGGER_PINS, TRIGGERS
+from spikegate_golden.link.trigger import MARKER_PINS, TRIGGER_PINS
 from spikegate_golden.link.wire import Kind
 from spikegate_hdl.link.commands import Commands
 from spikegate_hdl.link.event_fifo import EventFifo
 from spikegate_hdl.link.packets import PacketSender
 from spikegate_hdl.link.raw_tap import RawTap
 from spikegate_hdl.link.status import Status
-from spikegate_hdl.link.trigger import Trigger
+from spikegate_hdl.link.trigger import Triggers
 from spikegate_hdl.link.uart import Uart
 from spikegate_hdl.ports import EVENT, SAMPLE, Block, share_bus
+from spikegate_hdl.ram import Queue
 
 
 class Core(wiring.Component):
@@ -52,6 +52,7 @@ class Core(wiring.Component):
         self._commands = Commands()
         self._status = Status(identity, first_time_high)
         self._fifo = EventFifo(identity.channels)
+        self._triggers = Triggers()
         self._tap = RawTap(identity.channels, raw_tap_depth(identity.design))
         super().__init__(
             {
@@ -74,7 +75,9 @@ class Core(wiring.Component):
         uart, commands, status = self._uart, self._commands, self._status
         pipeline, fifo, tap = self._pipeline, self._fifo, self._tap
         m.submodules.uart, m.submodules.commands = uart, commands
-        m.submodules.sender = sender = PacketSender()
+        m.submodules.triggers = triggers = self._triggers
+        sources = [commands.o, status.o, fifo.o, tap.o]
+        m.submodules.sender = sender = PacketSender(len(sources))
         restart = ResetInserter(commands.start)
         m.submodules.pipeline, m.submodules.status = restart(pipeline), restart(status)
         m.submodules.fifo, m.submodules.tap = restart(fifo), restart(tap)
@@ -82,10 +85,11 @@ class Core(wiring.Component):
         admitting, stopping = Signal(), Signal()
         samples_idle = self._admit_samples(m, admitting)
         markers_idle = self._queue_events(m, admitting)
-        triggers = self._drive_triggers(m, admitting)
-        share_bus(m, commands.bus, pipeline.bus, status.bus, tap.bus, *(t.bus for t in triggers))
+        share_bus(m, commands.bus, pipeline.bus, status.bus, tap.bus, triggers.bus)
 
-        _merge(m, [commands.o, status.o, fifo.o, tap.o], sender.i)
+        wiring.connect(m, pipeline.o, triggers.i)
+        for source, sink in zip(sources, sender.i, strict=True):
+            wiring.connect(m, source, sink)
         wiring.connect(m, sender.o, uart.i)
         wiring.connect(m, uart.o, commands.i)
         drained = samples_idle & markers_idle & pipeline.idle & fifo.idle & tap.idle & status.idle
@@ -98,13 +102,14 @@ class Core(wiring.Component):
             status.run.eq(commands.run),
             status.event_dropped.eq(fifo.dropped),
             self.event_dropped.eq(fifo.dropped),
+            status.event_sent.eq(fifo.sent),
+            triggers.frame_begins.eq(status.frame_begins),
+            triggers.armed.eq(admitting),
+            self.triggers.eq(triggers.pins),
             tap.flush.eq(stopping),
-            self.idle.eq(drained & commands.idle & ~sender.o.valid & uart.idle),
+            self.idle.eq(drained & commands.idle & triggers.idle & sender.idle & uart.idle),
         ]
-        m.d.sync += [
-            status.event_sent.eq(fifo.o.valid & fifo.o.ready),
-            status.overrun.eq(self.overrun & admitting),
-        ]
+        m.d.sync += status.overrun.eq(self.overrun & admitting)
 
         was_drained = Signal()
         m.d.sync += was_drained.eq(drained & ~admitting)
@@ -134,45 +139,44 @@ class Core(wiring.Component):
     def _admit_samples(self, m: Module, admitting: Signal) -> Signal:
         """Lets whole frames through to the pipeline and the tap. Returns when none is inside."""
         pipeline, status, tap, last = self._pipeline, self._status, self._tap, self._channels - 1
-        queue = SyncFIFOBuffered(width=SAMPLE_BITS + 1, depth=max(8, 2 * self._channels) + 1)
-        m.submodules.samples = queue
+        depth = 1 << ceil_log2(max(8, 2 * self._channels))
+        m.submodules.samples = queue = Queue(SAMPLE_BITS + 1, depth)
         blank_pin, blank_seen, blank_frame, mid_frame = Signal(), Signal(), Signal(), Signal()
         m.submodules.blank_sync = FFSynchronizer(self.blank, blank_pin)
-        offered, sample, valid = self.i.payload, tap.i.payload, tap.i.valid
-
-        # One register stage, so the queue must have room for the sample that is already in it.
-        m.d.comb += self.i.ready.eq(queue.level < queue.depth - 1)
-        taken = self.i.valid & self.i.ready & (mid_frame | admitting & (offered.channel == 0))
-        m.d.sync += [
-            valid.eq(taken),
-            sample.eq(offered),
+        sample, taken = self.i.payload, Signal()
+        blanked = Mux(mid_frame, blank_frame, blank_seen)
+        admitted = mid_frame | admitting & (sample.channel == 0)
+        m.d.comb += [
+            self.i.ready.eq(queue.i.ready),
+            taken.eq(self.i.valid & self.i.ready & admitted),
+            queue.i.valid.eq(taken),
+            queue.i.payload.eq(Cat(sample.value, blanked | sample.blank)),
+            tap.i.valid.eq(taken),
+            tap.i.payload.eq(sample),
+            tap.time.eq(status.time),
             status.frame_begins.eq(taken & ~mid_frame),
         ]
         # A blanking pulse shorter than a frame still blanks the next one.
         m.d.sync += blank_seen.eq(admitting & blank_seen | blank_pin)
         with m.If(taken):
-            m.d.sync += mid_frame.eq(offered.channel != last)
+            m.d.sync += mid_frame.eq(sample.channel != last)
             with m.If(~mid_frame):
                 m.d.sync += [blank_frame.eq(blank_seen), blank_seen.eq(blank_pin)]
-        on_rail = (sample.value >= CLIP_LEVEL) | (sample.value < -CLIP_LEVEL)
-        m.d.sync += status.clipped.eq(valid & on_rail)
-        m.d.comb += [
-            tap.time.eq(status.time),
-            queue.w_en.eq(valid),
-            queue.w_data.eq(Cat(sample.value, blank_frame | sample.blank)),
-        ]
+        top_bits = sample.value[exact_log2(SAMPLE_MAX + 1 - CLIP_LEVEL) :]
+        on_rail = (top_bits[:-1] ^ top_bits[-1].replicate(len(top_bits) - 1)).all()
+        m.d.sync += status.clipped.eq(taken & on_rail)
 
         channel, given = Signal(range(self._channels)), pipeline.i.payload
         m.d.comb += [
-            Cat(given.value, given.blank).eq(queue.r_data),
+            Cat(given.value, given.blank).eq(queue.o.payload),
             given.channel.eq(channel),
-            pipeline.i.valid.eq(queue.r_rdy),
-            queue.r_en.eq(pipeline.i.ready),
+            pipeline.i.valid.eq(queue.o.valid),
+            queue.o.ready.eq(pipeline.i.ready),
         ]
-        with m.If(queue.r_rdy & queue.r_en):
+        with m.If(queue.o.valid & queue.o.ready):
             m.d.sync += channel.eq(Mux(channel == last, 0, channel + 1))
         empty = Signal()
-        m.d.comb += empty.eq(~mid_frame & ~valid & (queue.level == 0))
+        m.d.comb += empty.eq(~mid_frame & (queue.level == 0))
         return empty
 
     def _queue_events(self, m: Module, admitting: Signal) -> Signal:
@@ -191,12 +195,13 @@ class Core(wiring.Component):
             m.d.sync += marker.valid.eq(0)
 
         # The FIFO reads an event over several cycles, so the choice must hold until it is taken.
-        events, queued, markers_turn = self._pipeline.o, self._fifo.i, Signal()
+        events, queued, markers_turn = self._triggers.o, self._fifo.i, Signal()
         with m.If(~queued.valid | queued.ready):
             m.d.sync += markers_turn.eq(marker.valid & ~markers_turn)
         m.d.comb += [
             queued.valid.eq(Mux(markers_turn, marker.valid, events.valid)),
             queued.payload.eq(Mux(markers_turn, marker.payload, events.payload)),
+            queued.payload.body.eq(events.payload.body),
             marker.ready.eq(queued.ready & markers_turn),
             events.ready.eq(queued.ready & ~markers_turn),
         ]
@@ -204,24 +209,3 @@ class Core(wiring.Component):
         none_waits = Signal()
         m.d.comb += none_waits.eq(~pending.any() & ~marker.valid)
         return none_waits
-
-    def _drive_triggers(self, m: Module, armed: Signal) -> list[Trigger]:
-        triggers, events = [Trigger(register) for register in TRIGGERS], self._pipeline.o
-        for pin, trigger in enumerate(triggers):
-            m.submodules[f"trigger{pin}"] = trigger
-            m.d.comb += [
-                trigger.watched.eq(events.payload),
-                trigger.seen.eq(events.valid & events.ready),
-                trigger.frame_begins.eq(self._status.frame_begins),
-                trigger.armed.eq(armed),
-                self.triggers[pin].eq(trigger.pin),
-            ]
-        return triggers
-
-
-def _merge(m: Module, sources: Sequence[Any], sink: Any) -> None:
-    """The earliest valid source in the list goes first."""
-    for n, source in enumerate(sources):
-        with (m.Elif if n else m.If)(source.valid):
-            m.d.comb += [sink.valid.eq(1), sink.payload.eq(source.payload)]
-            m.d.comb += source.ready.eq(sink.ready)

@@ -3,14 +3,16 @@
 from typing import Any
 
 from amaranth import Module, Mux, Signal
-from amaranth.lib import stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from spikegate_golden.link import wire
 from spikegate_golden.link.wire import Operation
 from spikegate_golden.registers import WORD_BITS
-from spikegate_hdl.link.packets import CRC, PAYLOAD
-from spikegate_hdl.ports import BUS, BUS_CYCLES, BUS_WRITE_CYCLE, EVENT
+from spikegate_hdl.link.packets import CRC, HEADER, WORDS, give_words, packet_words
+from spikegate_hdl.ports import BUS, BUS_CYCLES, BUS_WRITE_CYCLE
+
+_PAYLOAD = data.StructLayout({**HEADER.members, "time": wire.TIME_BITS, "body": wire.BODY_BITS})
 
 
 class Commands(wiring.Component):
@@ -34,7 +36,7 @@ class Commands(wiring.Component):
         super().__init__(
             {
                 "i": In(stream.Signature(8, always_ready=True)),
-                "o": Out(stream.Signature(EVENT)),
+                "o": Out(WORDS),
                 "bus": Out(BUS),
                 "start": Out(1),
                 "stop": Out(1),
@@ -48,27 +50,35 @@ class Commands(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.crc = check = CRC.create()
-        command = Signal(PAYLOAD, reset_less=True)
+        command = Signal(_PAYLOAD, reset_less=True)
         word, count = command.body[:WORD_BITS], Signal(range(BUS_CYCLES))
         m.d.comb += [
             check.data.eq(self.i.payload),
             self.bus.address.eq(command.time),
             self.bus.write_word.eq(word),
-            self.o.payload.kind.eq(wire.Kind.REPLY),
-            self.o.payload.channel.eq(command.kind),
-            self.o.payload.time.eq(command.time),
-            self.o.payload.body.eq(word),
         ]
         m.d.sync += [self.start.eq(0), self.bus.write.eq(0)]
 
+        # The reply has registers of its own, since the next command arrives while it is sent.
+        operation, address, answer = (
+            Signal.like(field, reset_less=True) for field in (command.kind, command.time, word)
+        )
+        words = packet_words(wire.Kind.REPLY, operation, address, answer)
+        _, replied = give_words(m, self.o, words)
+        with m.If(replied):
+            m.d.sync += self.o.valid.eq(0)
+        with m.If(~self.o.valid):
+            m.d.sync += [operation.eq(command.kind), address.eq(command.time)]
+            m.d.sync += answer.eq(Mux(self.bus.active, self.bus.read_word, word))
+
         with m.FSM():
             with m.State("HUNT"):
-                m.d.comb += [check.start.eq(1), self.idle.eq(1)]
+                m.d.comb += [check.start.eq(1), self.idle.eq(~self.o.valid)]
                 m.d.sync += count.eq(0)
                 with m.If(self.i.valid & (self.i.payload == wire.SYNC)):
                     m.next = "RECEIVE"
             with m.State("RECEIVE"):
-                m.d.comb += [check.valid.eq(self.i.valid), self.idle.eq(1)]
+                m.d.comb += [check.valid.eq(self.i.valid), self.idle.eq(~self.o.valid)]
                 with m.If(self.i.valid):
                     m.d.sync += count.eq(count + 1)
                     for n in range(wire.PAYLOAD_BYTES):
@@ -76,18 +86,18 @@ class Commands(wiring.Component):
                             m.d.sync += command.as_value().word_select(n, 8).eq(self.i.payload)
                     with m.If(count == wire.PACKET_BYTES - 2):
                         m.next = "CHECK"
-            with m.State("CHECK"):
+            with m.State("CHECK"), m.If(~self.o.valid):
                 m.d.sync += count.eq(0)
                 is_stop = command.kind == Operation.STOP
                 known = command.kind <= Operation.STOP
                 with m.If(~check.match_detected | ~known | (self.running & ~is_stop)):
-                    m.d.sync += command.kind.eq(Operation.REFUSED)
-                    m.next = "REPLY"
+                    m.d.sync += [operation.eq(Operation.REFUSED), self.o.valid.eq(1)]
+                    m.next = "HUNT"
                 with m.Elif(is_stop):
                     m.d.sync += self.stop.eq(1)
                     m.next = "STOP"
                 with m.Elif(command.kind == Operation.START):
-                    m.d.sync += self.run.eq(word)
+                    m.d.sync += [self.run.eq(word), self.o.valid.eq(1)]
                     m.next = "START"
                 with m.Elif(self.settled):
                     m.d.sync += self.bus.active.eq(1)
@@ -97,23 +107,15 @@ class Commands(wiring.Component):
                 writes = command.kind == Operation.WRITE
                 m.d.sync += self.bus.write.eq(Mux(count == BUS_WRITE_CYCLE - 1, writes, 0))
                 with m.If(count == BUS_CYCLES - 1):
-                    m.d.sync += [word.eq(self.bus.read_word), self.bus.active.eq(0)]
-                    m.next = "REPLY"
-            with m.State("STOP"):
-                with m.If(~self.running):
-                    m.d.sync += self.stop.eq(0)
-                    m.next = "REPLY"
-            with m.State("START"):
-                # The reply goes first, so that everything after it belongs to the new run.
-                m.d.comb += self.o.valid.eq(1)
-                with m.If(self.o.ready):
-                    m.d.sync += self.start.eq(1)
-                    m.next = "STARTING"
-            with m.State("STARTING"):
-                with m.If(self.running):
+                    m.d.sync += [self.o.valid.eq(1), self.bus.active.eq(0)]
                     m.next = "HUNT"
-            with m.State("REPLY"):
-                m.d.comb += self.o.valid.eq(1)
-                with m.If(self.o.ready):
-                    m.next = "HUNT"
+            with m.State("STOP"), m.If(~self.running):
+                m.d.sync += [self.stop.eq(0), self.o.valid.eq(1)]
+                m.next = "HUNT"
+            # The reply goes first, so that everything after it belongs to the new run.
+            with m.State("START"), m.If(replied):
+                m.d.sync += self.start.eq(1)
+                m.next = "STARTING"
+            with m.State("STARTING"), m.If(self.running):
+                m.next = "HUNT"
         return m

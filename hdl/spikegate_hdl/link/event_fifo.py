@@ -2,69 +2,71 @@
 
 from typing import Any
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Array, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from spikegate_golden.link.event_fifo import WORDS_PER_EVENT, fifo_words
 from spikegate_golden.link.wire import Kind
 from spikegate_golden.registers import WORD_BITS
+from spikegate_hdl.link import packets
 from spikegate_hdl.ports import EVENT
+from spikegate_hdl.ram import state_ram
 
 
 class EventFifo(wiring.Component):
     """Takes every event within ACCEPT_CYCLES, however long `o` stalls, and pulses `dropped` for
-    each that it cannot keep. Events pass through RAM as 16-bit words, to need few RAM blocks."""
+    each that it cannot keep. An event leaves as words, and is waiting until `sent` pulses.
 
-    PUSH_CYCLES = WORDS_PER_EVENT + 3
-    ACCEPT_CYCLES = 2 * PUSH_CYCLES + 3  # a pop may have just begun
+    A marker's body becomes zero, whatever it was.
+    """
+
+    ACCEPT_CYCLES = WORDS_PER_EVENT + 7  # an event that has left may be counted out first
     i: Any
     o: Any
+    sent: Signal
     dropped: Signal
     idle: Signal
 
     def __init__(self, channels: int) -> None:
         self._channels = channels
-        events = stream.Signature(EVENT)
-        super().__init__({"i": In(events), "o": Out(events), "dropped": Out(1), "idle": Out(1)})
+        self._words = fifo_words(channels)
+        ports = {"i": In(stream.Signature(EVENT)), "o": Out(packets.WORDS)}
+        super().__init__(ports | {name: Out(1) for name in ("sent", "dropped", "idle")})
 
     def _lane(self, event: data.View) -> Value:
         return Mux(event.kind == Kind.MARKER, self._channels, event.channel)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        words, lanes = fifo_words(self._channels), self._channels + 1
-        depth = words // WORDS_PER_EVENT
-        m.submodules.events = events = Memory(shape=WORD_BITS, depth=words, init=[])
-        m.submodules.waiting = waiting = Memory(shape=range(depth + 1), depth=lanes, init=[])
-        put, get = events.write_port(), events.read_port()
-        set_waiting, get_waiting = waiting.write_port(), waiting.read_port()
-
-        head, tail, free = (
-            Signal(range(words)),
-            Signal(range(words)),
-            Signal(range(depth + 1), init=depth),
+        depth, lanes = self._words // WORDS_PER_EVENT, self._channels + 1
+        m.submodules.events = events = state_ram(WORD_BITS, self._words)
+        m.submodules.waiting = waiting = state_ram(range(depth + 1), lanes)
+        put, set_waiting, get_waiting = (
+            events.write_port(),
+            waiting.write_port(),
+            waiting.read_port(),
         )
-        lane, word = Signal(range(lanes), init=lanes - 1), Signal(range(WORDS_PER_EVENT + 1))
-        count = Signal(range(depth + 1), reset_less=True)
-        # Padding goes in first, so that it is what falls off the end of the output register.
-        padded = Cat(Const(0, WORDS_PER_EVENT * WORD_BITS - EVENT.size), self.i.payload)
-        given = Signal(EVENT, reset_less=True)
+        tail, free = Signal(range(self._words)), Signal(range(depth + 1), init=depth)
+        lane, word = Signal(range(lanes), init=lanes - 1), Signal(range(WORDS_PER_EVENT))
+        count, releasing = Signal.like(free, init=0), Signal()
+        sending, has_left, sent_lane = self._send(m, events.read_port())
+
+        event = self.i.payload
+        words = packets.packet_words(event.kind, event.channel, event.time, event.body)
         m.d.comb += [
             put.addr.eq(tail),
-            put.data.eq(padded.word_select(word, WORD_BITS)),
-            get.addr.eq(head),
-            get.en.eq(~put.en),
+            put.data.eq(Array(words)[word]),
             set_waiting.addr.eq(lane),
+            set_waiting.data.eq(count),
             get_waiting.addr.eq(lane),
-            get_waiting.en.eq(~set_waiting.en),
-            self.o.payload.eq(given),
         ]
+        with m.If(event.kind == Kind.MARKER):
+            with m.If(word >= packets.FIRST_BODY_WORD):
+                m.d.comb += put.data.eq(0)
+            with m.If(word == packets.NIBBLES_WORD):
+                m.d.comb += put.data[4:8].eq(0)
         m.d.sync += self.dropped.eq(0)
-        with m.If(self.o.ready):
-            m.d.sync += self.o.valid.eq(0)
-        popping = Signal()
 
         with m.FSM():
             with m.State("CLEAR"):
@@ -73,47 +75,46 @@ class EventFifo(wiring.Component):
                 with m.If(lane == 0):
                     m.next = "CHOOSE"
             with m.State("CHOOSE"):
-                m.d.comb += self.idle.eq((free == depth) & ~self.o.valid)
-                m.d.sync += [word.eq(0), lane.eq(self._lane(self.i.payload)), popping.eq(0)]
-                with m.If(self.i.valid):
+                m.d.comb += self.idle.eq(free == depth)
+                m.d.sync += [word.eq(0), releasing.eq(has_left)]
+                m.d.sync += lane.eq(Mux(has_left, sent_lane, self._lane(event)))
+                with m.If(has_left | self.i.valid):
                     m.next = "LOOK_UP"
-                with m.Elif((free != depth) & ~self.o.valid):
-                    m.next = "READ"
+                with m.If(~sending & ~has_left & (free != depth)):
+                    m.d.sync += sending.eq(1)
             with m.State("LOOK_UP"):
                 m.next = "COUNT"
             with m.State("COUNT"):
-                m.d.sync += count.eq(get_waiting.data + Mux(popping, -1, 1))
-                with m.If(popping):
-                    m.next = "RELEASE"
-                with m.Elif(get_waiting.data < free):
-                    m.d.sync += free.eq(free - 1)
-                    m.next = "WRITE"
+                change = Mux(releasing, -1, 1)
+                m.d.sync += count.eq(get_waiting.data + change)
+                with m.If(releasing | (get_waiting.data < free)):
+                    m.next = "KEEP"
                 with m.Else():
                     m.next = "DROP"
             with m.State("DROP"):
                 m.d.comb += self.i.ready.eq(1)
                 m.d.sync += self.dropped.eq(1)
                 m.next = "CHOOSE"
-            with m.State("WRITE"):
-                m.d.comb += [put.en.eq(1), set_waiting.en.eq(1), set_waiting.data.eq(count)]
-                m.d.sync += [tail.eq(tail + 1), word.eq(word + 1)]
-                with m.If(word == WORDS_PER_EVENT - 1):
-                    m.d.comb += self.i.ready.eq(1)
+            with m.State("KEEP"):
+                m.d.comb += [set_waiting.en.eq(1), put.en.eq(~releasing)]
+                m.d.sync += [tail.eq(tail + put.en), word.eq(word + 1)]
+                with m.If(releasing | (word == WORDS_PER_EVENT - 1)):
+                    m.d.comb += self.i.ready.eq(~releasing)
+                    m.d.sync += free.eq(free + Mux(releasing, 1, -1))
                     m.next = "CHOOSE"
-            with m.State("READ"):
-                m.d.sync += [
-                    word.eq(word + 1),
-                    given.eq(Cat(given.as_value()[WORD_BITS:], get.data)),
-                ]
-                with m.If(word == WORDS_PER_EVENT):
-                    m.next = "FIND_LANE"
-                with m.Else():
-                    m.d.sync += head.eq(head + 1)
-            with m.State("FIND_LANE"):
-                m.d.sync += [lane.eq(self._lane(given)), popping.eq(1), self.o.valid.eq(1)]
-                m.next = "LOOK_UP"
-            with m.State("RELEASE"):
-                m.d.comb += [set_waiting.en.eq(1), set_waiting.data.eq(count)]
-                m.d.sync += free.eq(free + 1)
-                m.next = "CHOOSE"
+                with m.If(releasing):
+                    m.d.sync += has_left.eq(0)
         return m
+
+    def _send(self, m: Module, get: Any) -> tuple[Signal, Signal, Signal]:
+        """Returns a flag that gives an event when set, one that it sets after, and the lane."""
+        sending, has_left, lane = Signal(), Signal(), Signal(range(self._channels + 1))
+        head, taken = Signal(range(self._words)), self.o.valid & self.o.ready
+        word, done = packets.count_words(m, self.o)
+        m.d.comb += [get.addr.eq(head), self.o.payload.eq(get.data)]
+        m.d.sync += [head.eq(head + taken), self.o.valid.eq(sending & ~taken), self.sent.eq(done)]
+        with m.If(taken & (word == packets.HEADER_WORD)):
+            m.d.sync += lane.eq(self._lane(packets.HEADER(get.data)))
+        with m.If(done):
+            m.d.sync += [sending.eq(0), has_left.eq(1)]
+        return sending, has_left, lane

@@ -1,13 +1,15 @@
 """Raw samples for learning. `spikegate_golden.link.raw_tap` reads its packets back."""
 
-from amaranth import Module, Signal
-from amaranth.lib.fifo import SyncFIFOBuffered
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib.wiring import In
 
 from spikegate_golden.instrument import SAMPLE_BITS
 from spikegate_golden.link import wire
 from spikegate_golden.link.raw_tap import RAW_TAP, SAMPLES_PER_PACKET
-from spikegate_hdl.ports import Block, body_view, share_bus
+from spikegate_golden.registers import WORD_BITS
+from spikegate_hdl.link.packets import FIRST_BODY_WORD, give_words, packet_words
+from spikegate_hdl.ports import SAMPLE, Block, share_bus
+from spikegate_hdl.ram import Queue
 from spikegate_hdl.settings import SettingWords
 
 
@@ -22,59 +24,56 @@ class RawTap(Block):
     flush: Signal
 
     def __init__(self, channels: int, depth: int) -> None:
-        super().__init__(time=In(wire.TIME_BITS), flush=In(1))
+        super().__init__(SAMPLE, WORD_BITS, time=In(wire.TIME_BITS), flush=In(1))
         self._channels, self._depth = channels, depth
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         width = self._channels.bit_length()
         m.submodules.choice = choice = SettingWords(RAW_TAP, [width, width])
-        m.submodules.samples = fifo = SyncFIFOBuffered(width=SAMPLE_BITS, depth=self._depth + 1)
+        m.submodules.samples = queue = Queue(SAMPLE_BITS, self._depth)
         share_bus(m, self.bus, choice.bus)
         first, stop = choice.words
-        sample, packet = self.i.payload, self.o.payload
-        raw = body_view(wire.RAW, packet.body)
-        capturing, chosen = Signal(), Signal()
-        count, channel = Signal(range(SAMPLES_PER_PACKET + 1)), Signal(width)
-        values = [Signal(SAMPLE_BITS, reset_less=True) for _ in range(SAMPLES_PER_PACKET)]
+        time, channel = Signal.like(self.time), Signal(width)
+        unsent = Signal(range(SAMPLES_PER_PACKET + 1))  # of the packet's samples
 
-        m.d.comb += [self.i.ready.eq(1), fifo.w_en.eq(capturing & chosen)]
-        m.d.comb += [packet.kind.eq(wire.Kind.RAW), packet.channel.eq(channel), raw.count.eq(count)]
-        m.d.comb += [field.eq(v) for field, v in zip((raw.a, raw.b, raw.c), values, strict=True)]
-        m.d.sync += [
-            chosen.eq(self.i.valid & (sample.channel >= first) & (sample.channel < stop)),
-            fifo.w_data.eq(sample.value),
+        was_capturing, capturing, in_range, nearly_full = (Signal() for _ in range(4))
+        given = self.i.payload.channel[:width]
+        m.d.sync += was_capturing.eq(capturing)
+        m.d.comb += [
+            self.i.ready.eq(1),
+            capturing.eq(was_capturing),
+            in_range.eq((given >= first) & (given < stop)),
+            nearly_full.eq(queue.level > self._depth - self._channels),
+            queue.i.payload.eq(self.i.payload.value),
+            queue.i.valid.eq(self.i.valid & capturing & in_range),
         ]
 
-        with m.FSM():
-            with m.State("GATHER"):
-                drained = (fifo.level == 0) & ~fifo.w_en
-                m.d.comb += [fifo.r_en.eq(1), self.idle.eq(drained & ((count == 0) | capturing))]
-                with m.If(fifo.r_rdy):
-                    m.d.sync += count.eq(count + 1)
-                    for n, value in enumerate(values):
-                        with m.If(count == n):
-                            m.d.sync += value.eq(fifo.r_data)
-                    with m.If(count == SAMPLES_PER_PACKET - 1):
-                        m.next = "GIVE"
-                with m.Elif(drained & ~capturing & (count != 0)):
-                    m.next = "GIVE"
-            with m.State("GIVE"):
-                m.d.comb += self.o.valid.eq(1)
-                with m.If(self.o.ready):
-                    m.next = "ADVANCE"
-            with m.State("ADVANCE"):
-                m.d.sync += [count.eq(count - 1), channel.eq(channel + 1)]
-                with m.If(channel + 1 == stop):
-                    m.d.sync += [channel.eq(first), packet.time.eq(packet.time + 1)]
-                with m.If(count == 1):
-                    m.next = "GATHER"
+        body = Cat(queue.o.payload.replicate(SAMPLES_PER_PACKET), unsent)
+        word, done = give_words(m, self.o, packet_words(wire.Kind.RAW, channel, time, body))
+        empty = queue.level == 0
+        packet_full = queue.level[2:].any() | (queue.level[:2] == SAMPLES_PER_PACKET)
+        due = packet_full | ~empty & ~was_capturing
+        sending = Signal()
+        m.d.comb += self.idle.eq(~sending & ~due)
+        m.d.comb += self.o.valid.eq(sending & (queue.o.valid | (unsent == 0)))
+        with m.If(~sending):
+            m.d.sync += sending.eq(due)
+            m.d.sync += unsent.eq(Mux(packet_full, SAMPLES_PER_PACKET, queue.level))
+        with m.Elif(self.o.valid & self.o.ready & (word >= FIRST_BODY_WORD) & (unsent != 0)):
+            m.d.comb += queue.o.ready.eq(1)
+            m.d.sync += [unsent.eq(unsent - 1), channel.eq(channel + 1)]
+            with m.If(channel + 1 == stop):
+                m.d.sync += [channel.eq(first), time.eq(time + 1)]
+        with m.If(done):
+            m.d.sync += sending.eq(0)
 
         with m.If(self.flush):
-            m.d.sync += capturing.eq(0)
-        with m.Elif(self.i.valid & (sample.channel == 0)):
-            with m.If(fifo.level >= self._depth - self._channels):
-                m.d.sync += capturing.eq(0)
-            with m.Elif(~capturing & self.idle):
-                m.d.sync += [capturing.eq(1), channel.eq(first), packet.time.eq(self.time)]
+            m.d.comb += capturing.eq(0)
+        with m.Elif(self.i.valid & (given == 0)):
+            with m.If(nearly_full):
+                m.d.comb += capturing.eq(0)
+            with m.Elif(~was_capturing & empty):
+                m.d.comb += capturing.eq(1)
+                m.d.sync += [channel.eq(first), time.eq(self.time)]
         return m

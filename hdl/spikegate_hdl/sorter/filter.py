@@ -1,18 +1,16 @@
 """The sorter's band-pass. Bit-exact with `spikegate_golden.sorter.filter`."""
 
-from amaranth import Module, Mux, Signal, Value, signed
-from amaranth.lib import data
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 
 from spikegate_golden.instrument import SAMPLE_BITS, SAMPLE_MAX
-from spikegate_golden.sorter.filter import COEFFICIENTS, FRACTION_BITS
-from spikegate_hdl.channel_block import ChannelBlock
+from spikegate_golden.sorter.filter import COEFFICIENTS, FRACTION_BITS, ONE
+from spikegate_hdl.channel_block import ChannelBlock, Step
 from spikegate_hdl.ports import SAMPLE, share_bus
+from spikegate_hdl.ram import state_ram
 from spikegate_hdl.settings import SettingWords
 
 _INTEGRATOR = signed(SAMPLE_BITS + FRACTION_BITS)
-_STATE = data.StructLayout(
-    {"baseline": _INTEGRATOR, "slope": _INTEGRATOR, "smooth": _INTEGRATOR, "started": 1}
-)
+_BASELINE, _SLOPE, _SMOOTH = range(3)
 
 
 def _whole(integrator: Value) -> Value:
@@ -30,71 +28,88 @@ def _limit(value: Value, fraction_bits: int = 0) -> Value:
 
 
 class Filter(ChannelBlock):
-    """One 16-bit multiplier and one accumulator serve the three integrators in turn."""
+    """One rounder, one multiplier and one adder serve the three integrators in turn."""
 
     def __init__(self, channels: int, cycles_per_sample: int | None = None) -> None:
-        super().__init__(SAMPLE, SAMPLE, _STATE, 9, channels, cycles_per_sample)
+        super().__init__(SAMPLE, SAMPLE, 13, channels, cycles_per_sample)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.gains = gains = SettingWords(COEFFICIENTS, [FRACTION_BITS + 1] * 3)
         share_bus(m, self.bus, gains.bus)
-        baseline_gain, slope_gain, smoothing_gain = gains.words
-        state, sample = self.state, self.sample
+        m.submodules.integrators = ram = state_ram(_INTEGRATOR, 4 << len(self.channel))
+        read, write = ram.read_port(), ram.write_port()
+        fetched, stored, sample = Signal(2), Signal(2), self.i.payload
 
-        factor = Signal(signed(SAMPLE_BITS), reset_less=True)
-        gain = Signal(signed(SAMPLE_BITS), reset_less=True)
+        # The first frame only sets the baseline, to the input: the high-pass's output times one.
+        started = Signal()
+        with m.If(self.frame_done & ~sample.blank):
+            m.d.sync += started.eq(1)
+
+        whole, factor, gain = (Signal(signed(SAMPLE_BITS), reset_less=True) for _ in range(3))
         product = Signal(_INTEGRATOR, reset_less=True)
-        difference = Signal(signed(SAMPLE_BITS + 2), reset_less=True)
+        difference, minuend = (Signal(signed(SAMPLE_BITS + 2), reset_less=True) for _ in range(2))
         total = Signal(signed(_INTEGRATOR.width + 1), reset_less=True)
-        integrator = Signal(_INTEGRATOR)
-        m.d.sync += [product.eq(factor * gain), total.eq(integrator + product)]
-        limited, limited_total = _limit(difference), _limit(total, FRACTION_BITS)
+        rounded, limited = _whole(read.data), _limit(difference)
+        m.d.sync += [
+            whole.eq(rounded),
+            difference.eq(minuend - whole),
+            product.eq(factor * gain),
+            total.eq(Mux(self.clearing, 0, read.data + product)),
+        ]
+        m.d.comb += [
+            minuend.eq(difference),
+            read.addr.eq(Cat(fetched, self.channel)),
+            write.addr.eq(Cat(stored, self.channel)),
+            write.data.eq(_limit(total, FRACTION_BITS)),
+            self.o.payload.eq(sample),
+            self.o.payload.value.eq(Mux(sample.blank, 0, rounded)),
+        ]
 
-        def store(field: Value) -> None:
-            with m.If(~sample.blank):
-                m.d.sync += field.eq(limited_total)
+        def step(
+            fetch: int,
+            subtract_from: Value | None = None,
+            multiply: tuple[Value, int] | None = None,
+            store: int | None = None,
+        ) -> Step:
+            """What is fetched is added to in the next step, and is `whole` in the one after."""
 
-        def remove_baseline() -> None:
-            m.d.sync += [factor.eq(_whole(state.slope)), gain.eq(baseline_gain)]
-            m.d.sync += difference.eq(Mux(state.started, sample.value - _whole(state.baseline), 0))
-            with m.If(~state.started & ~sample.blank):
-                m.d.sync += [state.baseline.eq(sample.value << FRACTION_BITS), state.started.eq(1)]
+            def run() -> None:
+                m.d.comb += fetched.eq(fetch)
+                if subtract_from is not None:
+                    m.d.comb += minuend.eq(subtract_from)
+                if multiply is not None:
+                    value, integrator = multiply
+                    m.d.sync += [
+                        factor.eq(value),
+                        gain.eq(Mux(started, gains.words[integrator], ONE)),
+                    ]
+                if store is not None:
+                    is_slope = store == _SLOPE
+                    m.d.comb += stored.eq(Mux(started | self.clearing, store, _BASELINE))
+                    m.d.comb += write.en.eq(self.clearing | ~sample.blank & (started | is_slope))
 
-        def remove_slope() -> None:
-            m.d.sync += difference.eq(difference - factor)
-
-        def high_pass() -> None:
-            m.d.comb += integrator.eq(state.baseline)
-            m.d.sync += [factor.eq(limited), gain.eq(slope_gain)]
-
-        def update_baseline() -> None:
-            store(state.baseline)
-            m.d.sync += difference.eq(factor - _whole(state.smooth))
-
-        def low_pass() -> None:
-            m.d.comb += integrator.eq(state.slope)
-            m.d.sync += [factor.eq(limited), gain.eq(smoothing_gain)]
-
-        def add_smooth() -> None:
-            m.d.comb += integrator.eq(state.smooth)
+            return run
 
         def give() -> None:
-            m.d.comb += self.o.valid.eq(1)
+            m.d.comb += fetched.eq(_SMOOTH)
+            self.give(m)
 
-        m.d.comb += self.o.payload.eq(sample)
-        m.d.comb += self.o.payload.value.eq(Mux(sample.blank, 0, _whole(state.smooth)))
         self.sequence(
             m,
             [
-                remove_baseline,
-                remove_slope,
-                high_pass,
-                update_baseline,
-                low_pass,
-                lambda: store(state.slope),
-                add_smooth,
-                lambda: store(state.smooth),
+                step(_SLOPE),
+                step(_BASELINE),
+                step(_BASELINE, subtract_from=sample.value, multiply=(whole, _BASELINE)),
+                step(_BASELINE),
+                step(_SMOOTH, multiply=(limited, _SLOPE)),
+                step(_SLOPE, store=_BASELINE),
+                step(_SMOOTH, subtract_from=factor),
+                step(_SMOOTH, multiply=(limited, _SMOOTH), store=_SLOPE),
+                step(_SMOOTH),
+                step(_SMOOTH),
+                step(_SMOOTH, store=_SMOOTH),
+                step(_SMOOTH),
                 give,
             ],
         )

@@ -39,7 +39,7 @@ class SorterPipeline(Block):
         # A register between filter and stage keeps their timing paths apart.
         sample, valid = Signal(SAMPLE, reset_less=True), Signal()
         m.d.comb += band_pass.o.ready.eq(~valid)
-        with m.If(~valid):
+        with m.If(band_pass.o.ready):
             m.d.sync += [sample.eq(band_pass.o.payload), valid.eq(band_pass.o.valid)]
 
         idle = band_pass.idle & ~valid
@@ -50,7 +50,6 @@ class SorterPipeline(Block):
             with m.If(choice.words[0] == code):
                 m.d.comb += [stage.i.valid.eq(valid), self.o.valid.eq(stage.o.valid)]
                 m.d.comb += self.o.payload.eq(stage.o.payload)
-                with m.If(valid & stage.i.ready):
-                    m.d.sync += valid.eq(0)
+                m.d.comb += band_pass.o.ready.eq(~valid | stage.i.ready)
         m.d.comb += self.idle.eq(idle)
         return m

@@ -11,7 +11,7 @@ from spikegate_golden.instrument import SAMPLE_BITS
 from spikegate_golden.link import wire
 from spikegate_golden.sorter import window as golden
 from spikegate_golden.sorter.window import AGE_MAX, HISTORY_FRAMES, MAX_POINTS
-from spikegate_hdl.channel_block import ChannelBlock
+from spikegate_hdl.channel_block import ChannelBlock, rest
 from spikegate_hdl.ports import EVENT, SAMPLE, body_view, share_bus
 from spikegate_hdl.settings import SettingTable, SettingWords
 
@@ -34,7 +34,7 @@ class Window(ChannelBlock):
     """Takes the filter's output, which never reaches -32768. No multiplier."""
 
     def __init__(self, channels: int, cycles_per_sample: int | None = None) -> None:
-        super().__init__(SAMPLE, EVENT, _STATE, MAX_POINTS + 5, channels, cycles_per_sample)
+        super().__init__(SAMPLE, EVENT, MAX_POINTS + 8, channels, cycles_per_sample)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -46,7 +46,8 @@ class Window(ChannelBlock):
         m.submodules.highs = highs = SettingTable(golden.HIGHS, slots * MAX_POINTS)
         share_bus(m, self.bus, timing.bus, own.bus, offsets.bus, lows.bus, highs.bus)
         wait, hold_off = timing.words
-        state, sample, value = self.state, self.sample, self.sample.value
+        stored, write_state = self.state(m, _STATE, "states")
+        state, sample, value = Signal(_STATE, reset_less=True), self.i.payload, self.i.payload.value
 
         frame, warm = Signal(wire.TIME_BITS), Signal()
         with m.If(self.frame_done):
@@ -63,6 +64,7 @@ class Window(ChannelBlock):
         m.d.comb += [
             write.addr.eq(Cat(frame[:_HISTORY_BITS], sample.channel)),
             write.data.eq(value),
+            write_state.data.eq(state),
             read.addr.eq(Cat((peak_frame + own.word)[:_HISTORY_BITS], sample.channel)),
             read.en.eq(~write.en),
             word.eq(value[-1]),  # the threshold on the sample's side, until a step asks for more
@@ -75,6 +77,9 @@ class Window(ChannelBlock):
         size = Signal(SAMPLE_BITS - 1, reset_less=True)
         beyond, fits, checking, last, gives = (Signal(reset_less=True) for _ in range(5))
         m.d.sync += size.eq(abs(value))
+
+        def load() -> None:
+            m.d.sync += state.eq(Mux(self.clearing, 0, stored))
 
         def remember() -> None:
             m.d.comb += write.en.eq(1)
@@ -116,7 +121,10 @@ class Window(ChannelBlock):
                     ]
 
         def give() -> None:
-            m.d.comb += self.o.valid.eq(gives)
+            self.give(m, gives)
+
+        def store() -> None:
+            m.d.comb += write_state.en.eq(1)
 
         event, single = self.o.payload, state.fits_one & ~state.fits_more
         body = body_view(wire.LABEL, event.body)
@@ -129,5 +137,5 @@ class Window(ChannelBlock):
             body.offset.eq(Mux(single, offsets.word, 0)),
         ]
         checks = [partial(check, n) for n in range(MAX_POINTS + 1)]
-        self.sequence(m, [remember, follow_peak, *checks, tally, give])
+        self.sequence(m, [rest, load, remember, follow_peak, *checks, tally, give, store])
         return m

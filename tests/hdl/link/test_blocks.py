@@ -2,13 +2,13 @@ import pytest
 
 from spikegate_golden.errors import InputError
 from spikegate_golden.link.descriptor import Identity
-from spikegate_golden.link.trigger import TRIGGERS
 from spikegate_golden.sorter.settings import SorterSize
 from spikegate_hdl.core import Core
 from spikegate_hdl.link.event_fifo import EventFifo
 from spikegate_hdl.link.packets import PacketSender
 from spikegate_hdl.link.raw_tap import RawTap
-from spikegate_hdl.link.trigger import Trigger
+from spikegate_hdl.link.status import Status
+from spikegate_hdl.link.trigger import Triggers
 from spikegate_hdl.link.uart import Uart
 from spikegate_hdl.pipelines import make_pipeline
 from spikegate_sim.bench import run_bench
@@ -25,7 +25,7 @@ def test_uart_refuses_a_baud_rate_too_near_the_clock():
 
 
 def test_packets():
-    run_bench(PacketSender(), "link.packets")
+    run_bench(PacketSender(sources=2), "link.packets")
 
 
 @pytest.mark.parametrize("channels", [1, 32])
@@ -37,8 +37,12 @@ def test_raw_tap():
     run_bench(RawTap(5, depth=32), "link.raw_tap", channels=5, depth=32)
 
 
+def test_status():
+    run_bench(Status(Identity.of(SorterSize(1), 4096.0)), "link.status")
+
+
 def test_trigger():
-    run_bench(Trigger(TRIGGERS[0]), "link.trigger")
+    run_bench(Triggers(), "link.trigger")
 
 
 def test_core():

@@ -14,5 +14,5 @@ def test_window_equals_golden(channels, cycles, frames):
 
 
 def test_too_few_cycles_are_refused():
-    with pytest.raises(InputError, match="needs 13 clock cycles"):
-        Window(128, 12)
+    with pytest.raises(InputError, match="needs 12 clock cycles"):
+        Window(128, 11)

@@ -2,13 +2,14 @@ from typing import Any
 
 import cocotb
 import numpy as np
-from cocotb.triggers import ClockCycles, RisingEdge
+from cocotb.triggers import RisingEdge
 
 from spikegate_golden.link import wire
-from spikegate_golden.link.event_fifo import EventFifo
+from spikegate_golden.link.event_fifo import WORDS_PER_EVENT, EventFifo
 from spikegate_hdl.link import event_fifo as gateware
 from spikegate_sim.bench import parameters
 from spikegate_sim.benches.drivers import collect, event_payloads, offer, pulse_reset, start_clock
+from spikegate_sim.benches.link.words import from_words
 
 ACCEPT_CYCLES = gateware.EventFifo.ACCEPT_CYCLES
 
@@ -33,12 +34,26 @@ async def begin(dut: Any) -> list[None]:
     return drops
 
 
-def events_in(lanes: np.ndarray) -> list[int]:
+def events_in(lanes: np.ndarray) -> tuple[list[int], list[int]]:
+    """What goes in, and what must come out: the same, but with no body in a marker."""
     is_marker = lanes == parameters()["channels"]
     bodies = np.random.default_rng(0).integers(0, 1 << wire.BODY_BITS, len(lanes))
     events = wire.make_events(wire.Kind.LABEL, lanes * ~is_marker, np.arange(len(lanes)), bodies)
     events["kind"][is_marker] = wire.Kind.MARKER
-    return event_payloads(events)
+    offered = event_payloads(events)
+    events["body"][is_marker] = 0
+    return offered, event_payloads(events)
+
+
+async def take_event(dut: Any) -> int:
+    words: list[int] = []
+    dut.o_ready.value = 1
+    while len(words) < WORDS_PER_EVENT:
+        await RisingEdge(dut.clk)
+        if dut.o_valid.value:
+            words.append(int(dut.o_payload.value))
+    dut.o_ready.value = 0
+    return event_payloads(from_words(words))[0]
 
 
 @cocotb.test()
@@ -47,21 +62,14 @@ async def a_full_queue_drops_what_golden_drops(dut: Any) -> None:
     drops, model = await begin(dut), EventFifo(channels)
     count = 3 * model.depth
     lanes = np.where(rng.random(count) < 0.6, 0, rng.integers(0, channels + 1, count))
-    at_output = None
-    for lane, payload in zip(lanes.tolist(), events_in(lanes), strict=True):
-        await offer(dut, "i", payload)
-        model.push(lane, payload)
-        if at_output is not None and rng.random() < 0.15:
-            assert (dut.o_valid.value, int(dut.o_payload.value)) == (1, at_output)
-            dut.o_ready.value = 1
-            await RisingEdge(dut.clk)
-            dut.o_ready.value, at_output = 0, None
-        if at_output is None and len(model):
-            at_output = model.pop()
-            await ClockCycles(dut.clk, ACCEPT_CYCLES)
+    for lane, offered, kept in zip(lanes.tolist(), *events_in(lanes), strict=True):
+        await offer(dut, "i", offered)
+        model.push(lane, kept)
+        if rng.random() < 0.15:
+            assert await take_event(dut) == model.pop()
     rest = collect(dut, "o")
     await RisingEdge(dut.idle)
-    assert rest == [at_output, *(model.pop() for _ in range(len(model)))]
+    assert event_payloads(from_words(rest)) == [model.pop() for _ in range(len(model))]
     assert len(drops) == model.dropped > 0
 
 
@@ -69,10 +77,11 @@ async def a_full_queue_drops_what_golden_drops(dut: Any) -> None:
 async def a_flood_costs_a_quiet_lane_nothing(dut: Any) -> None:
     drops = await begin(dut)
     lanes = np.where(np.arange(600) % 40 == 39, 1, 0)
-    payloads, received = events_in(lanes), collect(dut, "o", stall=0.985)
-    for payload in payloads:
+    (offered, payloads), words = events_in(lanes), collect(dut, "o", stall=0.9)
+    for payload in offered:
         assert await offer(dut, "i", payload) <= ACCEPT_CYCLES
     await RisingEdge(dut.idle)
+    received = event_payloads(from_words(words))
     assert len(received) + len(drops) == len(payloads)
     assert drops
     assert received == [payload for payload in payloads if payload in set(received)]

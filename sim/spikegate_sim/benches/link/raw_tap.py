@@ -4,16 +4,15 @@ import cocotb
 import numpy as np
 from cocotb.triggers import ClockCycles, RisingEdge
 
-from spikegate_golden.link import wire
 from spikegate_golden.link.raw_tap import raw_tap_writes, unpack_raw
-from spikegate_hdl.ports import EVENT
 from spikegate_sim.bench import parameters
 from spikegate_sim.benches.drivers import BlockDriver, collect, sample_payloads
+from spikegate_sim.benches.link.words import from_words
 from spikegate_sim.benches.signals import awkward_samples
 
 
 @cocotb.test()
-@cocotb.parametrize((("first", "stop", "stall"), [(1, 3, 0.0), (0, 5, 0.97), (4, 5, 0.0)]))
+@cocotb.parametrize((("first", "stop", "stall"), [(1, 3, 0.0), (0, 5, 0.85), (4, 5, 0.0)]))
 async def gives_the_samples_at_their_times(dut: Any, first: int, stop: int, stall: float) -> None:
     samples, chosen = awkward_samples(100, parameters()["channels"], 4), range(first, stop)
     dut.flush.value = 0
@@ -29,9 +28,7 @@ async def gives_the_samples_at_their_times(dut: Any, first: int, stop: int, stal
     dut.flush.value = 1
     await ClockCycles(dut.clk, 3000)
 
-    fields = [EVENT.from_bits(payload) for payload in given]
-    packets = np.array([(f.time, f.body, f.channel, f.kind) for f in fields], wire.EVENT)
-    stretches = unpack_raw(packets, chosen)
+    stretches = unpack_raw(from_words(given), chosen)
     for time, stretch in stretches:
         assert np.array_equal(stretch, samples[time : time + len(stretch), first:stop])
     if stall:

@@ -33,4 +33,5 @@ async def equals_golden(dut: Any, case: str, stall: float) -> None:
     traffic = await driver.run(sample_payloads(samples), stall)
     onsets = Detector(settings).process(samples).ravel().astype(int)
     assert onsets.any()
-    assert traffic.given == (sample_payloads(samples) | onsets << SAMPLE.size).tolist()
+    found = onsets | np.abs(samples.ravel().astype(int)) << 1
+    assert traffic.given == (sample_payloads(samples) | found << SAMPLE.size).tolist()

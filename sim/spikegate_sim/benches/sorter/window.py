@@ -71,6 +71,6 @@ async def equals_golden(dut: Any) -> None:
         labels |= set(LABEL.unpack(events["body"])["unit"].tolist())
         if not stall:
             assert set(np.diff(traffic.taken_at)) == {given["cycles_per_sample"]}
-            causes = np.searchsorted(traffic.taken_at, traffic.given_at) - 1
+            causes = np.searchsorted(traffic.taken_at, traffic.given_at)
             assert (causes // channels).tolist() == emitted_at.tolist()
     assert 0 in labels and len(labels) > 2, "the signal must draw both labels and unit 0"
