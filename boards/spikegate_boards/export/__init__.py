@@ -1,0 +1,1 @@
+"""A core as plain Verilog for other projects, with its register map and a testbench."""

@@ -1,0 +1,1 @@
+"""The one converter that has arithmetic of its own: the demo signal, and settings that suit it."""

@@ -1,0 +1,57 @@
+"""The converters, by the names that `--adc` takes."""
+
+from dataclasses import dataclass
+
+from spikegate_golden.errors import InputError
+from spikegate_golden.instrument import Design
+from spikegate_golden.link.wire import MAX_CHANNELS
+from spikegate_hdl.adc.ad7606 import Ad7606
+from spikegate_hdl.adc.converter import Converter, Pace
+from spikegate_hdl.adc.demo import Demo
+from spikegate_hdl.adc.rhd2000 import Rhd2000
+from spikegate_hdl.adc.rhd2000_setup import RHD2132, RHD2216
+from spikegate_hdl.adc.twelve_bit import DEFAULT_MSB_FALL, Max11665, PmodAd1
+
+_MOST_RHD_CHIPS = 4
+
+
+@dataclass(frozen=True)
+class Kind:
+    usual_channels: int
+    most_channels: int
+    has_lvds: bool = False
+
+
+KINDS = {
+    "max11665": Kind(1, 1),
+    "pmod-ad1": Kind(2, 2),
+    "ad7606": Kind(8, 8),
+    "rhd2216": Kind(RHD2216.amplifiers, _MOST_RHD_CHIPS * RHD2216.amplifiers, has_lvds=True),
+    "rhd2132": Kind(RHD2132.amplifiers, _MOST_RHD_CHIPS * RHD2132.amplifiers, has_lvds=True),
+    "demo": Kind(4, MAX_CHANNELS),
+}
+
+
+def kind_named(name: str) -> Kind:
+    if name not in KINDS:
+        raise InputError(f"there is no converter {name!r}; choose from {', '.join(KINDS)}")
+    return KINDS[name]
+
+
+def make_converter(
+    name: str,
+    pace: Pace,
+    channels: int,
+    design: Design = "sorter",
+    msb_fall: int = DEFAULT_MSB_FALL,
+) -> Converter:
+    match name:
+        case "max11665":
+            return Max11665(pace, msb_fall)
+        case "pmod-ad1":
+            return PmodAd1(pace, channels)
+        case "ad7606":
+            return Ad7606(pace, channels)
+        case "demo":
+            return Demo(pace, channels, design)
+    return Rhd2000(pace, channels, {"rhd2216": RHD2216, "rhd2132": RHD2132}[name])

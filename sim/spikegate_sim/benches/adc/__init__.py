@@ -1,0 +1,1 @@
+"""Benches that put the converter models on the controllers' pins."""

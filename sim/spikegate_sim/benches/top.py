@@ -1,0 +1,96 @@
+"""The whole instrument at its pins and its true clock: converter models in, cocotbext-uart out."""
+
+import pickle
+from pathlib import Path
+from typing import Any
+
+import cocotb
+import numpy as np
+from cocotb.simtime import get_sim_time
+from cocotb.triggers import Timer
+from cocotbext.uart import UartSink, UartSource
+
+from spikegate_golden.adc.demo import DemoSignal
+from spikegate_golden.link import wire
+from spikegate_golden.link.descriptor import Identity, Notes
+from spikegate_golden.link.status import PacketStream
+from spikegate_golden.link.wire import Kind, Operation
+from spikegate_sim.bench import parameters
+from spikegate_sim.benches.adc.chips import Chips, start_true_clock
+
+_RUN = 9
+_POWER_ON_US = 50
+# START is answered, and the run begins with the next whole frame.
+_START_S = 2 * wire.PACKET_BYTES * 10 / wire.DEFAULT_BAUD
+
+
+def _packets(data: bytes) -> np.ndarray:
+    return wire.parse(np.frombuffer(data, np.uint8).reshape(-1, wire.PACKET_BYTES))
+
+
+class Host:
+    def __init__(self, dut: Any) -> None:
+        self._source = UartSource(dut.rx, baud=parameters()["baud"])
+        self._sink = UartSink(dut.tx, baud=parameters()["baud"])
+        for line in (self._source, self._sink):
+            line.log.setLevel("WARNING")
+
+    async def ask(self, operation: Operation, addresses: Any = 0, words: Any = 0) -> bytes:
+        """Returns what came before the replies, which must echo the commands."""
+        await self._source.write(wire.encode_commands(operation, addresses, words))
+        replies = wire.encode(wire.make_events(Kind.REPLY, operation, addresses, words), 0)
+        data = b""
+        while not data.endswith(replies[-wire.PACKET_BYTES :]):
+            data += await self._sink.read()
+        assert data.endswith(replies)
+        return data[: -len(replies)]
+
+
+def golden_bytes(case: dict[str, Any], samples: np.ndarray, sent: np.ndarray) -> bytes:
+    """Golden's link takes no time. A real one stamps the first round of status as it goes out, so
+    those packets' times, and nothing else, are taken from what was sent."""
+    identity: Identity = case["identity"]
+    notes: Notes = case["notes"]
+    stream = PacketStream(identity, notes, _RUN)
+    data = stream.send(samples, *case["settings"].model().process(samples)) + stream.stop()
+    packets = _packets(data)
+    first_round = int(np.argmin(np.isin(packets["kind"], [Kind.CLOCK, Kind.STATUS])))
+    packets["time"][:first_round] = sent["time"][:first_round]
+    return wire.encode(packets, packets["sequence"])
+
+
+@cocotb.test(timeout_time=200, timeout_unit="ms")
+async def sends_the_golden_bytes(dut: Any) -> None:
+    given = parameters()
+    case = pickle.loads(Path(given["case"]).read_bytes())
+    identity, signal = case["identity"], case["signal"]
+    frame_ps = start_true_clock(dut) * given["frame_cycles"]
+    chips = None if given["adc"] == "demo" else Chips(dut, "adc", signal)
+    host = Host(dut)
+    await Timer(_POWER_ON_US, "us")
+    assert await host.ask(Operation.WRITE, *case["writes"].T) == b""
+    assert await host.ask(Operation.START, 0, _RUN) == b""
+    started_ps = get_sim_time("ps")
+    trigger = cocotb.start_soon(_any_trigger(dut))
+    await Timer(given["frames"] * frame_ps, "ps")
+    data = await host.ask(Operation.STOP)
+
+    if chips:
+        counts, times_ps = chips.converted()
+        latest = int(np.searchsorted(times_ps[:, 0], started_ps))
+    else:
+        latest = int(started_ps // frame_ps)
+        demo = DemoSignal(identity.design, identity.channels, identity.rate_hz)
+        counts = demo.samples(int(get_sim_time("ps") // frame_ps))
+    sent = _packets(data)
+    frames, slack = int(sent["time"][-1]), 3 + round(_START_S * identity.rate_hz)
+    assert abs(frames - given["frames"]) <= 2 * slack
+    # Pins do not show which frame a run began with, only that it was near the reply.
+    firsts = range(max(0, latest - slack), latest + slack)
+    assert data in [golden_bytes(case, counts[n : n + frames], sent) for n in firsts]
+    assert np.count_nonzero(sent["kind"] < Kind.MARKER) >= 2
+    assert trigger.done() == case["triggers"]
+
+
+async def _any_trigger(dut: Any) -> None:
+    await dut.triggers.value_change

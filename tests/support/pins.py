@@ -1,0 +1,60 @@
+"""Runs the pin-to-pin bench on a top level, or on a netlist of one."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+
+from spikegate_boards.export.example import example_samples, example_settings
+from spikegate_golden.adc.demo import DemoSignal
+from spikegate_golden.link.descriptor import Notes
+from spikegate_golden.link.trigger import TriggerSettings, trigger_writes
+from spikegate_golden.registers import join_writes
+from spikegate_golden.sorter.detector import DetectorSettings
+from spikegate_golden.sorter.zero_crossing import ZeroCrossingSettings
+from spikegate_sim.bench import run_bench
+
+_LOADED_CHANNELS = 2  # templates for more would only lengthen the loading
+
+
+def settings_for(size, demo, zero_crossings):
+    settings = example_settings(size, demo)
+    if size.design == "velocity":
+        return settings
+    if zero_crossings:
+        detector = DetectorSettings.following_noise(5, np.full(size.channels, 40.0))
+        return replace(settings, matched=None, zero_crossing=ZeroCrossingSettings(detector, 20))
+    channels = list(settings.matched.each_channel)
+    for n in range(size.channels - _LOADED_CHANNELS):
+        channels[n] = replace(channels[n], templates=())
+    return replace(settings, matched=replace(settings.matched, each_channel=tuple(channels)))
+
+
+def pin_to_pin(design, top, plan, folder, zero_crossings, **options):
+    size, pace = plan.size, top.converter.pace
+    demo = DemoSignal(size.design, size.channels, pace.rate_hz)
+    signal = example_samples(demo)
+    settings = settings_for(size, demo, zero_crossings)
+    notes = Notes("zcf", 0.0, 0.0, 0.0, tuple(range(size.channels)))
+    watched = 0 if size.design == "velocity" else size.channels - 1
+    triggers = trigger_writes([TriggerSettings(watched, -32768, 32767, width_frames=2)])
+    case = {
+        "identity": top.identity,
+        "notes": notes,
+        "settings": settings,
+        "writes": join_writes([settings.register_writes(size), notes.register_writes(), triggers]),
+        "signal": signal,
+        "triggers": not zero_crossings,
+    }
+    (folder / "case.pickle").write_bytes(pickle.dumps(case))
+    run_bench(
+        design,
+        "top",
+        case=str(folder / "case.pickle"),
+        adc=plan.adc,
+        baud=plan.request.baud,
+        clock_hz=pace.clock_hz,
+        frame_cycles=pace.frame_cycles,
+        frames=2 << demo.slot_bits if plan.adc == "demo" else len(signal),
+        **options,
+    )
