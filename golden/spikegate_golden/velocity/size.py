@@ -9,7 +9,7 @@ from spikegate_golden.errors import InputError, require_range
 from spikegate_golden.instrument import Design
 from spikegate_golden.link.wire import MAX_CHANNELS
 
-MIN_BEAMS, MAX_BEAMS = 9, 512
+MIN_BEAMS, USUAL_BEAMS, MAX_BEAMS = 9, 128, 512
 MIN_LINE_FRAMES, MAX_LINE_FRAMES = 32, 1024
 MAX_DECIMATION, MAX_STRIDE = 64, 4
 # What a step costs beyond one cycle for each tap: starting it, and working out an event.
@@ -19,7 +19,6 @@ STEP_OVERHEAD_CYCLES = 64
 _MOST_WORKING_HZ = 66_000
 _MOST_STEP_HZ = 37_000
 _USUAL_CLOCK_HZ = 50e6
-_USUAL_BEAMS = 128
 _USUAL_LINE_FRAMES = 512
 
 
@@ -50,7 +49,7 @@ class VelocitySize:
         stride = math.ceil(rate_hz / decimation / _MOST_STEP_HZ)
         step_cycles = int(_USUAL_CLOCK_HZ / rate_hz) * decimation * stride
         in_time = (step_cycles - STEP_OVERHEAD_CYCLES) // max(channels, 1)
-        beams = min(max(in_time, MIN_BEAMS), _USUAL_BEAMS)
+        beams = min(max(in_time, MIN_BEAMS), USUAL_BEAMS)
         return cls(channels, beams, _USUAL_LINE_FRAMES, decimation, stride)
 
     @classmethod

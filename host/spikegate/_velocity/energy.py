@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from spikegate._methods import Method
+from spikegate._progress import log
 from spikegate._read.scale import Counts
 from spikegate._velocity.geometry import DEFAULT_RANGE_M_S, resolve_geometry
 from spikegate._velocity.learning.activity import Activity
@@ -18,7 +19,7 @@ from spikegate._velocity.wiring import AS_RECORDED
 from spikegate_golden.velocity.centroid import CentroidSettings
 from spikegate_golden.velocity.picker import SLOWEST, THRESHOLD_MAX, PickerSettings
 from spikegate_golden.velocity.settings import VelocitySettings, VelocitySize
-from spikegate_golden.velocity.size import MIN_BEAMS
+from spikegate_golden.velocity.size import MIN_BEAMS, USUAL_BEAMS
 
 # These suit spikes whose median frequency is _USUAL_SPIKE_HZ, and stretch for wider ones.
 _USUAL_SPIKE_HZ, _MOST_STRETCH = 800.0, 3.0
@@ -60,6 +61,11 @@ def learn(
         channel_skew_frames,
         size,
     )
+    if _grid(plan, _LOW_CORNER_HZ)[1] < _LOW_CORNER_HZ:
+        log.warning(
+            "the beams lie too far apart for this array and range, so spikes will be missed; "
+            "raise the low end of --range-m-s, or --beams"
+        )
     draft = _fit(plan, counts)
     if cancel_common is None and channels > 2 and draft.activity.shared_noise > 1:
         # Differences cost fast spikes most of their height, so they have to earn their place.
@@ -125,7 +131,7 @@ def _grid(plan: Plan, high_hz: float) -> tuple[np.ndarray, float]:
     """Evenly spaced slownesses with a guard past the slowest, and the frequency they resolve."""
     transit_s = plan.geometry.longest_transit_s
     wanted = math.ceil(transit_s * high_hz / _BEAM_STEP_CYCLES)
-    in_range = min(max(wanted, MIN_BEAMS), ((plan.beams or plan.size.beams) - 3) // 2)
+    in_range = min(max(wanted, MIN_BEAMS), (plan.most_beams(USUAL_BEAMS) - 3) // 2)
     slownesses = np.arange(1, in_range + 2) * math.ceil(SLOWEST / in_range)
     return slownesses, in_range * _BEAM_STEP_CYCLES / transit_s
 

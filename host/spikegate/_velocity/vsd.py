@@ -80,7 +80,7 @@ def learn(
 def _grid(plan: Plan, step_m_s: float) -> np.ndarray:
     low, high = plan.geometry.range_m_s
     require_range("--step-m-s", step_m_s, 0.001, high - low)
-    most = ((plan.beams or (plan.board.beams if plan.board else MAX_BEAMS)) - 1) // 2 - _GUARDS
+    most = (plan.most_beams(MAX_BEAMS) - 1) // 2 - _GUARDS
     if (high - low) / step_m_s >= most:
         step_m_s = (high - low) / max(most - 1, 0.5)
         log.warning(

@@ -116,15 +116,29 @@ def test_published_vsd_has_even_steps_and_none_of_our_tests(nerve):
 
 @pytest.mark.parametrize("method", ["energy", "vsd"])
 def test_a_higher_threshold_keeps_fewer_spikes(nerve, method):
-    usual, strict = (len(spikes_of(*learned(nerve, method, threshold_sigma=s))[0]) for s in (5, 18))
+    usual, strict = (len(spikes_of(*learned(nerve, method, threshold_sigma=s))[0]) for s in (5, 60))
     assert usual > 180
-    assert strict < usual if method == "energy" else strict < usual / 2
+    assert strict < usual / 2
+
+
+def test_a_range_narrower_than_the_beams_keeps_only_its_own_spikes(nerve):
+    velocities = spikes_of(*learned(nerve, range_m_s=(19, 20)))[0]["velocity_m_s"]
+    assert len(velocities) >= 5
+    assert np.all((velocities >= 19) & (velocities <= 20))
+
+
+def test_too_few_beams_draw_a_notice(nerve, caplog):
+    learned(nerve)
+    assert not caplog.text
+    learned(nerve, beams=9)
+    assert "the beams lie too far apart" in caplog.text
 
 
 @pytest.mark.parametrize(
     ("method", "options", "words"),
     [
-        ("energy", {"band_hz": (5000, 300)}, "--band-hz takes two corners from 36 to 20000"),
+        ("energy", {"band_hz": (5000, 300)}, "from 36 Hz and a high one from 500 to 20000"),
+        ("vsd", {"band_hz": (40, 50)}, "--band-hz"),
         ("energy", {"band_hz": (300, np.nan)}, "--band-hz"),
         ("energy", {"threshold_sigma": 0}, "--threshold-sigma must be from 1"),
         ("energy", {"beams": 3}, "--beams must be from 9 to 512"),

@@ -12,7 +12,8 @@ from spikegate_golden.errors import InputError
 from spikegate_golden.instrument import SAMPLE_MAX
 from spikegate_golden.velocity.filter import BIQUAD_ONE, GAIN_ONE, TAPS, FilterSettings
 
-_LOWEST_CORNER, _HIGHEST_CORNER = 1 / 1400, 0.4  # of the working rate
+# Of the working rate: the least low corner, and the least and greatest high corner.
+_CORNER_LIMITS = (1 / 1400, 0.01, 0.4)
 _MOST_INPUT_GAIN = 4
 # The output's rms in counts: clear of rounding, with room for a spike 30 times the usual.
 _NOISE_COUNTS, _SPIKE_COUNTS = 200.0, 700.0
@@ -56,11 +57,13 @@ def design_filter(
 
 def _band_pass(band_hz: Sequence[float], rate_hz: float) -> np.ndarray:
     """Two rows of b0, b1, b2, -a1, -a2. The decimator supplies the first's other zero."""
-    lowest, highest = _LOWEST_CORNER * rate_hz, _HIGHEST_CORNER * rate_hz
-    if len(band_hz) != 2 or not lowest <= band_hz[0] <= band_hz[1] / 1.2 <= highest / 1.2:
+    lowest, least_high, highest = (share * rate_hz for share in _CORNER_LIMITS)
+    low, high = band_hz if len(band_hz) == 2 else (0, 0)
+    if not (lowest <= low <= high / 1.2 and least_high <= high <= highest):
         raise InputError(
-            f"--band-hz takes two corners from {math.ceil(lowest)} to {highest:.0f} Hz at this "
-            f"rate, the second at least 1.2 times the first, not {','.join(map(str, band_hz))}"
+            f"at this rate --band-hz takes a low corner from {math.ceil(lowest)} Hz and a high one "
+            f"from {math.ceil(least_high)} to {highest:.0f} Hz, at least 1.2 times the low one, "
+            f"not {','.join(f'{hz:g}' for hz in band_hz)}"
         )
     poles = signal.butter(2, band_hz, "band", fs=rate_hz, output="zpk")[1]
     slow, fast = sorted(poles[poles.imag > 0], key=np.angle)

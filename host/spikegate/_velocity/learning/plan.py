@@ -66,13 +66,16 @@ class Plan:
     def power_weight(self) -> int:
         """A beam counts only above a share of its energy at full agreement. One channel alone
         gives 1 / channels of it, and must not show as a ghost in the slow beams."""
-        share = 0.25 + 0.75 / self.live_channels
+        share = 0.3 + 0.75 / self.live_channels
         span = 1 << channel_bits(len(self.geometry.positions_mm))
         return round(share * self.live_channels / span * (1 << POWER_WEIGHT_BITS))
 
     def study(self, counts: Counts) -> tuple[Excerpt, Activity]:
         excerpt = Excerpt.take(counts, self.size.decimation, self.cancel_common)
         return excerpt, measure_activity(excerpt)
+
+    def most_beams(self, otherwise: int) -> int:
+        return self.beams or (self.board.beams if self.board else otherwise)
 
     def steps(self, seconds: float) -> int:
         return max(1, round(seconds * self.rate_hz / self.size.step_frames))

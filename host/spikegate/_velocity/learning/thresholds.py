@@ -6,7 +6,6 @@ from scipy import linalg
 from spikegate._velocity.learning.activity import Activity
 from spikegate_golden.velocity.beams import Beams, channel_bits
 from spikegate_golden.velocity.centroid import POWER_WEIGHT_BITS, SQUARE_SHIFT
-from spikegate_golden.velocity.picker import SLOWEST
 from spikegate_golden.velocity.settings import VelocitySettings
 
 _MOST_VALUES = 4_000_000
@@ -22,8 +21,8 @@ def noisiest_beam(
 
     Beams differ where channels share noise, as neighbouring bipolar channels do.
     """
-    slowness = np.abs(settings.slownesses)
-    delays = settings.delays()[(slowness >= settings.picker.least_slowness) & (slowness <= SLOWEST)]
+    least = settings.picker.least_slowness - settings.picker.spacing // 2
+    delays = settings.delays()[np.abs(settings.slownesses) >= least]
     noise = noise[: _MOST_VALUES // len(delays) * settings.stride]
     sums, powers = Beams(delays, settings.stride).process(noise)
     beam = np.einsum("bt,bt->b", sums, sums, dtype=float).argmax()
