@@ -1,0 +1,1 @@
+"""Learning for the `matched` method: from raw samples to the settings of the chip."""

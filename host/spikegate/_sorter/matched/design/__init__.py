@@ -1,0 +1,1 @@
+"""From clusters of spikes to the templates that the chip labels them with."""

@@ -1,0 +1,96 @@
+"""The matcher against its model, on settings and signals drawn to reach every branch."""
+
+from typing import Any
+
+import cocotb
+import numpy as np
+
+from spikegate_golden.instrument import SAMPLE_MAX
+from spikegate_golden.link.wire import LABEL
+from spikegate_golden.sorter.matched.settings import (
+    ChannelSettings,
+    MatchedSettings,
+    MatchedSize,
+    Template,
+    Timing,
+)
+from spikegate_sim.bench import parameters
+from spikegate_sim.benches.drivers import BlockDriver, event_payloads, sample_payloads
+from spikegate_sim.benches.signals import awkward_samples, blanking
+
+
+def _ints(values: np.ndarray) -> tuple[int, ...]:
+    return tuple(np.rint(values).astype(int).tolist())
+
+
+def _template(rng: np.random.Generator, window: int, tail: int, extreme: bool) -> Template:
+    if extreme:  # overflows the amplitude, the residual, the energy and the height
+        taps, removed = (rng.choice([-128, 127], n) for n in (window, window + tail))
+    else:
+        taps = rng.normal(0, 1, window) * np.exp(-np.arange(window) / 6)
+        taps = (taps * 128 / np.linalg.norm(taps)).clip(-128, 127)
+        removed = rng.normal(0, 25, window + tail).clip(-128, 127)
+    return Template(
+        unit=int(rng.choice([1, 2, 7, 16])),
+        taps=_ints(taps),
+        shape=_ints(removed[:window]),
+        tail=_ints(removed[window:]),
+        low=int(rng.integers(0, 60)),
+        high=2047 if extreme else int(rng.integers(80, 700)),
+        margin=int(rng.integers(0, 2048 if extreme else 200)),
+        hold=int(rng.integers(1, 5)),
+        shadow=int(rng.integers(0, 300)),
+        linger=int(rng.integers(0, 2)),
+        height_gain=int(rng.integers(-32768, 32768) if extreme else rng.integers(-900, 900)),
+        offset=int(rng.integers(-2047, 1)),
+    )
+
+
+def drawn_settings(size: MatchedSize, channels: int, seed: int, extreme: bool) -> MatchedSettings:
+    """Extreme ones fill the build. The others leave spare slots and lengths."""
+    rng = np.random.default_rng(seed)
+    spare = 0 if extreme else 1
+    window, tail, taps = size.window - 3 * spare, size.tail - 2 * spare, size.whitener - spare
+    each_channel = [
+        ChannelSettings(
+            whitener=_ints(rng.uniform(-1, 1, max(1, taps)) * (32767 if extreme else 600)),
+            clear_level=int(rng.integers(100, 900)),
+            artefact_level=SAMPLE_MAX if extreme else 20_000,
+            templates=tuple(
+                _template(rng, window, tail, extreme)
+                for _ in range(max(1, size.units - spare * (channel % 2)))
+            ),
+        )
+        for channel in range(channels)
+    ]
+    core = (1, window) if extreme else (2, 7)
+    return MatchedSettings(Timing(5, 4, 9, 2, 4, *core), tuple(each_channel))
+
+
+def _samples(frames: int, channels: int, seed: int) -> np.ndarray:
+    return awkward_samples(frames, channels, seed).clip(-SAMPLE_MAX, SAMPLE_MAX)
+
+
+@cocotb.test()
+async def equals_golden(dut: Any) -> None:
+    """Extreme settings, then mild ones on top of them, with stalls and a reset in mid-sweep."""
+    given, driver = parameters(), BlockDriver(dut)
+    size, channels = MatchedSize.from_words(given["size"]), given["channels"]
+    frames = given["samples"] // channels
+    units = set()
+    for seed, (extreme, stall) in enumerate([(True, 0.0), (False, 0.97)]):
+        loaded = channels if extreme else max(1, channels - 1)
+        settings = drawn_settings(size, loaded, seed, extreme)
+        samples, blank = _samples(frames, channels, seed), blanking(frames, seed)
+        await driver.start(settings.register_writes(size, channels))
+        await driver.run(sample_payloads(samples[::-1])[: 9 * channels + 1], drain=False)
+        await driver.reset()
+        traffic = await driver.run(sample_payloads(samples, blank), stall)
+        events, _ = settings.model().process(samples[:, :loaded], blank)
+        assert traffic.given == event_payloads(events)
+        units |= set(LABEL.unpack(events["body"])["unit"].tolist())
+        if not stall:
+            whole_frames = traffic.taken_at[4 * channels :: channels]
+            cycles = np.diff(whole_frames).max() / channels
+            assert np.ceil(cycles) == given["cycles_per_sample"]
+    assert 0 in units and len(units) > 1, "the signal must draw both labels and unit 0"
