@@ -12,7 +12,7 @@ from spikegate._read.scale import Counts
 from spikegate_golden.instrument import ChipSettings
 from spikegate_golden.link import wire
 from spikegate_golden.link.descriptor import Identity, Notes
-from spikegate_golden.link.status import PacketStream
+from spikegate_golden.link.status import PacketStream, tick_frames
 from spikegate_golden.link.wire import Operation
 
 # The last sample is held this long, so that a spike at the very end is still decided.
@@ -62,12 +62,22 @@ def run_rtl(counts: Counts, settings: ChipSettings, notes: Notes) -> Iterator[by
             client.load(own_notes.register_writes())
             core.send(wire.encode_commands(Operation.START, 0, number % wire.MAX_CHANNELS))
             core.receive()
+            played = 0
             for block in blocks:
-                for part in np.array_split(block, 16):  # keeps Ctrl-C prompt
-                    core.play(part)
+                for part, drained in _parts(block, played, tick_frames(counts.rate_hz)):
+                    core.play(part, cycles_per_frame=0 if drained else 1, patient=True)
+                played += len(block)
                 yield core.receive()
             core.send(wire.encode_commands(Operation.STOP))
             yield core.receive()[: -wire.PACKET_BYTES]  # without the reply
+
+
+def _parts(block: np.ndarray, first: int, period: int) -> Iterator[tuple[np.ndarray, bool]]:
+    """Frames go in as fast as the core takes them, but for the one before each clock packet and
+    the one that causes it. Those wait for the link to drain, which fixes the packets' order."""
+    drained = (first + 1 + np.arange(len(block))) % period <= 1
+    edges = np.flatnonzero(np.diff(drained)) + 1
+    return zip(np.split(block, edges), drained[np.r_[0, edges]].tolist(), strict=True)
 
 
 ENGINES = {"model": run_model, "rtl": run_rtl}
