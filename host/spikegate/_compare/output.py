@@ -160,6 +160,7 @@ def _sweep_section(points: Sequence[SweepPoint]) -> Section:
         tables.append(_readable(table))
     text = (
         "Gaussian noise of 200 to 2,500 Hz is added, with a standard deviation of so many percent "
-        "of the smallest unit's peak. Every method learns afresh at each level."
+        "of the smallest unit's peak. Every method learns afresh at each level. Right of detected "
+        "can rise with the noise, as the small units are no longer detected at all."
     )
     return Section("Rising noise", text, figures=figures, parts=[Section("Figures", tables=tables)])

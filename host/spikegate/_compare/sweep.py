@@ -9,13 +9,12 @@ from spikegate._compare.trials import run_trials
 from spikegate._progress import progress
 from spikegate._read.open import as_recording
 from spikegate._read.recording import Recording
-from spikegate._sorter.classic.valenti.detection import Detection
 from spikegate._truth.units import simulate_units
 from spikegate_golden.errors import InputError
 
 NOISE_PERCENT = (0, 10, 20, 30, 40, 50, 70, 100)
 LONGEST_S = 30.0
-_PEAK_REACH_S = 0.5e-3
+_SPIKE_REACH_S = 2e-3
 
 
 class SweepPoint(NamedTuple):
@@ -38,7 +37,7 @@ def with_added_noise(
     truth = truth[(truth["time_s"] >= 0) & (truth["time_s"] < len(samples) / rate_hz)]
     if not len(truth):
         raise InputError(f"--sweep needs true spikes in the first {LONGEST_S:g} s; there are none")
-    smallest = _smallest_peak(Detection().traces(samples, rate_hz).plain, truth, rate_hz)
+    smallest = _smallest_peak(samples, truth, rate_hz)
     seconds = len(samples) / rate_hz
     # The seed is far from the usual ones, so that this is not the noise that the file already has.
     noise, _ = simulate_units(units=0, seconds=seconds, rate_hz=rate_hz, noise=1, seed=2**40 + seed)
@@ -47,9 +46,10 @@ def with_added_noise(
 
 
 def _smallest_peak(trace: np.ndarray, truth: np.ndarray, rate_hz: float) -> float:
-    reach = round(_PEAK_REACH_S * rate_hz)
+    reach = round(_SPIKE_REACH_S * rate_hz)
     frames = np.rint(truth["time_s"] * rate_hz).astype(int)[:, None] + np.arange(-reach, reach + 1)
     waves = trace.take(frames, mode="clip")
+    waves -= np.median(waves, axis=1, keepdims=True)
     shapes = [np.median(waves[truth["unit"] == unit], axis=0) for unit in np.unique(truth["unit"])]
     return float(np.abs(shapes).max(axis=1).min())
 

@@ -81,9 +81,10 @@ class Review:
 
     def save(self) -> str:
         """The spikes as they were edited, with a `matched` profile learned from them."""
-        spikes = in_order(np.concatenate([self._edited(n) for n in range(self._counts.channels)]))
+        kept, hidden = zip(*map(self._edited, range(self._counts.channels)), strict=True)
+        spikes, labels = in_order(np.concatenate(kept)), np.concatenate(kept + hidden)
         with collect_notices() as notices:
-            profile, agreement = as_matched(self._counts, self.result.profile, spikes, self._slots)
+            profile, agreement = as_matched(self._counts, self.result.profile, labels, self._slots)
         verdict = f"Sorting with the new profile agrees with these spikes to {agreement:.2f}."
         old, recording = self.result.summary, self._counts.recording
         history = [f"Reviewed from a {old.method} result.", *(s.description for s in self.steps)]
@@ -112,15 +113,18 @@ class Review:
         rows = spikes[spikes["channel"] == self.result.profile.channel_numbers[column]]
         return rows[np.argsort(rows["time_s"], kind="stable")]
 
-    def _edited(self, column: int) -> np.ndarray:
+    def _edited(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows to save, and as unsorted those under the threshold."""
         if column not in self._sortings and self._has_heights:
-            return self._rows(column)[list(LABELLED.names or ())].astype(LABELLED)
+            rows = self._rows(column)[list(LABELLED.names or ())].astype(LABELLED)
+            return rows, rows[:0]
         sorting = self.sorting(column)
         rows = np.zeros(len(sorting.units), LABELLED)
         rows["time_s"], rows["unit"] = sorting.time_s.round(TIME_DECIMALS), sorting.units
         rows["channel"] = self.result.profile.channel_numbers[column]
         rows["height"] = sorting.heights_lsb
-        return rows[sorting.shown]
+        rows["unit"][~sorting.shown] = 0
+        return rows[sorting.shown], rows[~sorting.shown]
 
 
 def _counts_of(result: Result, folder: Path, given: Path | None) -> Counts:

@@ -13,9 +13,13 @@ from spikegate._results.profile import Profile
 from spikegate._results.result import load_result
 from spikegate._run import apply_profile, counts_for
 from spikegate._sorter.matched.method import settings_from_spikes
-from spikegate._truth.unit_score import score_units
+from spikegate._truth.pairing import pair_times
+from spikegate._truth.unit_score import WINDOW_MS, score_units
 from spikegate_golden.errors import InputError
 from spikegate_golden.link.wire import MAX_UNITS
+
+_FEWEST_STRAYS = 20
+_MOST_STRAY_SHARE = 0.1
 
 
 def as_matched(
@@ -25,11 +29,44 @@ def as_matched(
     labelled = np.unique(spikes[["channel", "unit"]][spikes["unit"] > 0])
     if (most := np.bincount(labelled["channel"]).max(initial=0)) > slots:
         raise InputError(f"a channel has {most} units for {slots} slots; give --units {most}")
-    settings = settings_from_spikes(counts, spikes, units=slots)
-    matched = replace(
-        profile, method="matched", settings=settings, scale=counts.scale, clusters=None
-    )
-    return matched, score_units(spikes, apply_profile(counts, matched).spikes).accuracy
+
+    def learn(labels: np.ndarray) -> tuple[Profile, np.ndarray]:
+        settings = settings_from_spikes(counts, labels, units=slots)
+        matched = replace(
+            profile, method="matched", settings=settings, scale=counts.scale, clusters=None
+        )
+        return matched, apply_profile(counts, matched).spikes
+
+    matched, found = learn(spikes)
+    guarded = _with_strays_as_units(spikes, found, slots)
+    if (guarded != spikes).any():
+        matched, found = learn(guarded)
+    return matched, score_units(spikes, found).accuracy
+
+
+def _with_strays_as_units(spikes: np.ndarray, found: np.ndarray, slots: int) -> np.ndarray:
+    """The matcher gives a spike to the best template that it has. So the unsorted spikes that it
+    would label, such as a dropped unit's, need a template of their own, under a spare number."""
+    spikes, found = spikes.copy(), found[found["unit"] > 0]
+    for channel in np.unique(found["channel"]).tolist():
+        own, given = np.flatnonzero(spikes["channel"] == channel), found["channel"] == channel
+        paired = own[pair_times(spikes["time_s"][own], found["time_s"][given], WINDOW_MS / 1e3)[0]]
+        strays = paired[spikes["unit"][paired] == 0]
+        if len(strays) < max(_FEWEST_STRAYS, _MOST_STRAY_SHARE * len(paired)):
+            continue
+        used = set(spikes["unit"][own].tolist()) - {0}
+        if len(used) < slots:
+            spikes["unit"][strays] = spare = max(set(range(1, MAX_UNITS + 1)) - used)
+            outcome = f"makes them unit {spare}, to keep them out of the other units"
+        else:
+            outcome = "has no slot to keep them out of the other units"
+        log.warning(
+            "channel %d: %d unsorted spikes resemble its units, and the matched profile %s",
+            channel,
+            len(strays),
+            outcome,
+        )
+    return spikes
 
 
 def require_place(path: Path, out: Path) -> None:

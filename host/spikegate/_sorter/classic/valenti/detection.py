@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage, signal, special
 
 from spikegate._sorter.classic.valenti import spline
 from spikegate_golden.errors import InputError, require_range
@@ -138,6 +138,8 @@ class Noise:
         return products / products[0] if products[0] else np.eye(lags)[0]
 
     def chance_peaks(self, sigmas: float) -> float:
-        """How often Gaussian noise of this spectrum passes one threshold, by Rice's formula."""
+        """How often Gaussian noise of this spectrum passes one threshold. Rice's formula is for a
+        continuous signal, and counts too many where the samples are nearly independent."""
         upward_crossings = math.acos(min(1.0, self.correlations(2)[1])) / (2 * math.pi)
-        return len(self.quiet) * upward_crossings * math.exp(-(sigmas**2) / 2)
+        by_rice = upward_crossings * math.exp(-(sigmas**2) / 2)
+        return len(self.quiet) * min(by_rice, float(special.ndtr(-sigmas)))

@@ -69,6 +69,7 @@ class Template:
 
     def __post_init__(self) -> None:
         require_range("a template's unit", self.unit, 0, MAX_UNITS)
+        require_range("a template's matches", self.matches, 0, math.inf)
         require_range("a template's offset", self.offset_frames, -MAX_WINDOW, MAX_WINDOW)
         if not np.isfinite([*self.shape, self.radius]).all():
             raise InputError("a template holds a value that is not a number")
@@ -92,7 +93,11 @@ class ChannelTemplates:
             return np.zeros(len(waves), int), np.zeros(len(waves))
         distances = self.metric.distances(waves, np.array([t.shape for t in self.templates]))
         distances[distances > [template.radius for template in self.templates]] = np.inf
-        nearest = np.where(np.isfinite(distances).any(axis=1), distances.argmin(axis=1), -1)
+        costs = distances
+        if axes := len(self.metric.axes):
+            # The boundary lies where two clusters are equally dense, as it would if drawn by eye.
+            costs = axes * distances**2 / 2 - np.log1p([t.matches for t in self.templates])
+        nearest = np.where(np.isfinite(costs).any(axis=1), costs.argmin(axis=1), -1)
         units = np.array([*(template.unit for template in self.templates), 0])
         offsets = np.array([*(template.offset_frames for template in self.templates), 0])
         return units[nearest], offsets[nearest]

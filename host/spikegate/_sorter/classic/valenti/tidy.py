@@ -4,7 +4,6 @@ units, join those that hold one, and drop those that few spikes match.
 A group is an array of indices of spikes.
 """
 
-from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
@@ -53,7 +52,7 @@ def nearest_groups(waves: np.ndarray, shapes: np.ndarray, metric: Metric) -> lis
     return [g[distance[g] <= limit] for g, limit in zip(groups, limits, strict=True)]
 
 
-def shapes_of(waves: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+def _shapes_of(waves: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
     medians = [np.median(waves[group, 1:-1], axis=0) for group in groups]
     return np.reshape(medians, (len(groups), waves.shape[1] - 2))
 
@@ -61,35 +60,28 @@ def shapes_of(waves: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
 def tidy(waves: np.ndarray, shapes: np.ndarray, metric: Metric, slots: int) -> np.ndarray:
     """Better shapes, the most matched first."""
     features, fewest = metric.features(waves), fewest_spikes(len(waves))
-
-    def between(a: np.ndarray, b: np.ndarray) -> float:
-        return distinctness(features[a], features[b])
-
     for _ in range(_ROUNDS):
         groups = [g for g in nearest_groups(waves, shapes, metric) if len(g) >= fewest / 2]
         groups = [part for group in groups for part in _split(features, group, fewest)]
-        groups = [np.concatenate([groups[n] for n in own]) for own in join(groups, between)]
+        groups = _join(features, groups)
         groups = sorted((g for g in groups if len(g) >= fewest), key=len, reverse=True)
-        shapes = shapes_of(waves, groups[:slots])
+        shapes = _shapes_of(waves, groups[:slots])
     return shapes
 
 
-def join(
-    groups: list[np.ndarray], between: Callable[[np.ndarray, np.ndarray], float]
-) -> list[list[int]]:
-    """Lists of the groups that belong together. The least distinct two are joined first."""
-    members, spikes = {n: [n] for n in range(len(groups))}, dict(enumerate(groups))
-    scores = {(a, b): between(groups[a], groups[b]) for a, b in combinations(members, 2)}
+def _join(features: np.ndarray, groups: list[np.ndarray]) -> list[np.ndarray]:
+    """Joins the least distinct two, until all are distinct."""
+    left = dict(enumerate(groups))
+
+    def score(a: int, b: int) -> float:
+        return distinctness(features[left[a]], features[left[b]])
+
+    scores = {pair: score(*pair) for pair in combinations(left, 2)}
     while scores and min(scores.values()) < 1:
         kept, gone = min(scores, key=scores.__getitem__)
-        members[kept] += members.pop(gone)
-        spikes[kept] = np.concatenate([spikes[kept], spikes[gone]])
-        scores = {
-            (a, b): between(spikes[a], spikes[b]) if kept in (a, b) else score
-            for (a, b), score in scores.items()
-            if gone not in (a, b)
-        }
-    return list(members.values())
+        left[kept] = np.concatenate([left[kept], left.pop(gone)])
+        scores = {p: score(*p) if kept in p else old for p, old in scores.items() if gone not in p}
+    return list(left.values())
 
 
 def _split(features: np.ndarray, group: np.ndarray, fewest: int) -> list[np.ndarray]:

@@ -10,11 +10,11 @@ import numpy as np
 
 from spikegate._sorter.classic.valenti import spline
 from spikegate._sorter.classic.valenti.detection import Traces
-from spikegate._sorter.classic.valenti.tidy import distinctness, join
+from spikegate._sorter.classic.valenti.tidy import distinctness
 
 _REACH_S = 1.3e-3
 _CORE_S = 0.8e-3
-_JITTER_S = 0.15e-3
+_JITTERS_S = np.linspace(-0.15e-3, 0.15e-3, 11)
 _MOST_COMPARED = 300
 
 
@@ -30,10 +30,10 @@ class Spikes:
     def number_units(self, groups: list[np.ndarray], joined: bool) -> tuple[np.ndarray, np.ndarray]:
         """For each group its unit, counted from the tallest, and the frames from its peaks to
         that unit's main extremum. Without `joined`, every group is a unit."""
-        families = join(groups, self._distinctness) if joined else [[n] for n in range(len(groups))]
+        families = self._families(groups) if joined else [[n] for n in range(len(groups))]
         units, offsets, heights = np.zeros(len(groups), int), np.zeros(len(groups)), []
         for family in families:
-            main = max(family, key=lambda n: len(groups[n]))
+            main = family[0]
             offset, height = self._extremum(groups[main])
             heights.append(height)
             for n in family:
@@ -42,13 +42,24 @@ class Spikes:
             units[families[index]] = unit
         return units, offsets
 
+    def _families(self, groups: list[np.ndarray]) -> list[list[int]]:
+        """Lists of the groups that are one unit, each led by its largest."""
+        families: list[list[int]] = []
+        for n in sorted(range(len(groups)), key=lambda n: -len(groups[n])):
+            scores = [self._distinctness(groups[family[0]], groups[n]) for family in families]
+            if min(scores, default=1) < 1:
+                families[np.argmin(scores)].append(n)
+            else:
+                families.append([n])
+        return families
+
     def _frames(self, seconds: float) -> int:
         return max(1, round(seconds * self.rate_hz))
 
-    def _waves(self, group: np.ndarray, reach: int, shift: int = 0) -> np.ndarray:
+    def _waves(self, group: np.ndarray, reach: int, shift: float = 0) -> np.ndarray:
         some = group[:: -(-len(group) // _MOST_COMPARED)]
-        frames = np.arange(-reach, reach + 1) + shift
-        return spline.windows(self.traces.plain, self.peaks[some], frames) / self.sigma
+        frames = np.arange(-reach, reach + 1)
+        return spline.windows(self.traces.plain, self.peaks[some] + shift, frames) / self.sigma
 
     def _extremum(self, group: np.ndarray) -> tuple[float, float]:
         reach = self._frames(_REACH_S)
@@ -64,13 +75,11 @@ class Spikes:
         return int(np.correlate(longer, shape).argmax()) - reach
 
     def _distinctness(self, a: np.ndarray, b: np.ndarray) -> float:
-        a, b = (a, b) if len(a) >= len(b) else (b, a)
-        core, jitter = self._frames(_CORE_S), self._frames(_JITTER_S)
+        core = self._frames(_CORE_S)
         shape = np.median(self._waves(a, core), axis=0)
 
         def lined_up(group: np.ndarray, lag: int) -> np.ndarray:
-            waves = self._waves(group, core + jitter, lag)
-            shifts = np.lib.stride_tricks.sliding_window_view(waves, len(shape), axis=1)
-            return shifts[np.arange(len(waves)), (shifts @ shape).argmax(axis=1)]
+            tries = np.array([self._waves(group, core, lag + s * self.rate_hz) for s in _JITTERS_S])
+            return tries[(tries @ shape).argmax(axis=0), np.arange(tries.shape[1])]
 
         return distinctness(lined_up(a, 0), lined_up(b, self._lag(a, b)))

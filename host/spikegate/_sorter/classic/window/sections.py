@@ -67,4 +67,5 @@ def _windows(windows: ChannelWindows, n: int) -> plots.Figure:
     ]
     name = NAMES[windows.features[n]]
     y = "points" if name.endswith("time") else "counts"
-    return plots.figure(f"Windows on {name}", traces, "unit", y, span="quarter", xaxis={"dtick": 1})
+    units = {"dtick": 1, "range": [0.5, windows.last_slot + 1.5]}
+    return plots.figure(f"Windows on {name}", traces, "unit", y, span="quarter", xaxis=units)
