@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spikegate_golden.errors import InputError, require_range
-from spikegate_golden.instrument import SAMPLE_MAX
+from spikegate_golden.instrument import SAMPLE_MAX, Size
 from spikegate_golden.link.wire import OFFSET_STEPS_PER_FRAME
 from spikegate_golden.registers import join_writes
 from spikegate_golden.velocity import beams
@@ -114,7 +114,12 @@ class VelocitySettings:
             self.stride,
         )
 
-    def require_fit(self, size: VelocitySize) -> None:
+    def require_fit(self, size: Size) -> None:
+        if not isinstance(size, VelocitySize):
+            raise InputError(
+                "the settings are for velocity and the board holds the sorter; "
+                "build with --design velocity"
+            )
         if self.channels != size.channels:
             raise InputError(
                 f"the settings are for {self.channels} channels and the board has {size.channels};"
@@ -132,7 +137,7 @@ class VelocitySettings:
             )
         self._require_line(size.line_frames, "the board holds")
 
-    def register_writes(self, size: VelocitySize) -> np.ndarray:
+    def register_writes(self, size: Size) -> np.ndarray:
         self.require_fit(size)
         return join_writes(
             [

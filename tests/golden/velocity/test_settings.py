@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from spikegate._truth.nerve import simulate_nerve
 from spikegate_golden.errors import InputError
+from spikegate_golden.sorter.settings import SorterSize
 from spikegate_golden.velocity.settings import REGISTERS, VelocitySettings, VelocitySize
 from support.nerve import learned
 
@@ -60,6 +61,11 @@ def test_a_clock_that_is_a_little_off_gives_the_same_build(rate_hz):
 def test_a_board_that_is_too_small_is_refused_with_the_remedy(case, change, remedy):
     with pytest.raises(InputError, match=remedy):
         case[0].register_writes(replace(VelocitySize.for_rate(5, 150_000), **change))
+
+
+def test_a_sorter_board_is_refused(case):
+    with pytest.raises(InputError, match="build with --design velocity"):
+        case[0].register_writes(SorterSize(5, None, False))
 
 
 @pytest.mark.parametrize(
