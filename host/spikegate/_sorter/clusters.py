@@ -12,7 +12,7 @@ FEWEST_EVENTS = 10
 _MOST_EVENTS = 2000
 # One Gaussian cloud cut in two has a silhouette of up to 0.56, and its halves' centres lie 2.7 of
 # their standard deviations apart.
-_LEAST_SILHOUETTE = 0.6
+LEAST_SILHOUETTE = 0.6
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def fit_clusters(points: np.ndarray) -> Clusters:
         for count in (k for k in CLUSTER_COUNTS if k <= most):
             fit = KMeans(count, n_init=8, random_state=0).fit(points)
             silhouette = float(silhouette_score(distances, fit.labels_, metric="precomputed"))
-            if silhouette > max([_LEAST_SILHOUETTE, *silhouettes]):
+            if silhouette > max([LEAST_SILHOUETTE, *silhouettes]):
                 best = fit.cluster_centers_
             silhouettes.append(silhouette)
     largest_first = best[np.argsort(-np.abs(best).sum(axis=1), kind="stable")].round(2)
