@@ -272,26 +272,28 @@ def _run(
         elif s.barred == _NOBODY and s.since & peak_half_life - 1 == 0:
             s.peak = abs(s.peak) >> 1
 
-        s.subtracting = labelled
-        if not (labelled or unsorted):
-            continue
-        row = rows[count]
-        count += 1
-        s.barred_before = s.barred
+        s.subtracting, height = labelled, 0
         if labelled:
-            match = slots[s.slot]
-            height = s.bar * match.height_gain >> HEIGHT_FRACTION_BITS
-            row.height = min(max(height, -SAMPLE_MAX - 1), SAMPLE_MAX)
-            row.unit, row.offset, s.barred = match.unit, match.offset, match.unit
             shape, ahead = shapes[s.slot], residual[frame + 1 :]
             for n in range(len(shape)):
                 ahead[n] = _wrapped(ahead[n] - _rounded(s.bar * shape[n], TEMPLATE_FRACTION_BITS))
             stop = frame + 1
-            s.bar, s.since = match.shadow, -match.linger * LINGER_STEP_FRAMES & _SINCE_MASK
+            height = s.bar * slots[s.slot].height_gain >> HEIGHT_FRACTION_BITS
+            height = min(max(height, -SAMPLE_MAX - 1), SAMPLE_MAX)
+            # Under a peak of twice its height, the match was of the edge of a larger spike.
+            labelled = s.wait == 0 or abs(s.peak) >> 1 <= max(height, ~height)
+        if not (labelled or unsorted):
+            continue
+
+        row, s.barred_before = rows[count], s.barred
+        if labelled:
+            match = slots[s.slot]
+            row.unit, row.height, row.offset = match.unit, height, match.offset
+            s.barred, s.bar = match.unit, match.shadow
+            s.since = -match.linger * LINGER_STEP_FRAMES & _SINCE_MASK
         else:
             row.unit, row.height, row.offset = 0, s.peak, -wait * OFFSET_STEPS_PER_FRAME
             s.barred, s.since = _EVERY_UNIT, 0
-        row.frame = frame
-        s.peak = min(2 * abs(s.peak), SAMPLE_MAX)
-        s.hold = s.wait = 0
+        row.frame, count = frame, count + 1
+        s.peak, s.hold, s.wait = min(2 * abs(s.peak), SAMPLE_MAX), 0, 0
     return rows[:count].copy()

@@ -39,7 +39,7 @@ def _state_layout(plan: Plan) -> data.StructLayout:
 
 
 class Judge(Block):
-    """Takes 10 cycles a sample, or up to 26 on a frugal plan.
+    """Takes 11 cycles a sample, or up to 25 on a frugal plan.
 
     `ordering` pulses once for each sample, with what its channel's next sweep is to subtract.
     """
@@ -83,6 +83,7 @@ class Judge(Block):
             Mux(self._taken, allowance, s.bar),
             Mux(self._taken, allowance, labels.word).as_signed(),
         )
+        fitted = saturated(product[widths.HEIGHT_FRACTION_BITS :], SAMPLE_BITS)
         swapped = self._add_state_ram(m, swapping)
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
@@ -118,16 +119,21 @@ class Judge(Block):
                 with m.If(self._taken):
                     m.d.sync += s.hold.eq(terms.hold)
                 m.next = "MULTIPLY"
-            with m.State("MULTIPLY"):
-                m.d.comb += word.eq(registers.WAKE_WORD)
-                with m.If(multiplied):
-                    m.next = "COMPARE"
+            with m.State("MULTIPLY"), m.If(multiplied):
+                m.next = "COMPARE"
             with m.State("COMPARE"):
+                m.d.comb += word.eq(registers.WAKE_WORD)
                 with m.If(self._taken):
                     energy = self._match.summary.energy
                     allowed = product[: len(energy)]
                     within = (allowed[widths.CORE_RANGE_BITS :] <= energy) & (energy <= allowed)
                     m.d.sync += s.fits.eq((energy == 0) | within)
+                size = fitted[:-1] ^ fitted[-1].replicate(SAMPLE_BITS - 1)
+                m.d.sync += self._labelled.eq(
+                    self._labelled & ((s.wait == 0) | (s.peak[1:] <= size))
+                )
+                m.next = "WAKE"
+            with m.State("WAKE"):
                 with m.If(self._labelled):
                     early = -wake.linger << ceil_log2(widths.LINGER_STEP_FRAMES)
                     m.d.sync += [s.bar.eq(wake.shadow), s.since.eq(early)]
@@ -136,7 +142,7 @@ class Judge(Block):
                 with m.If(~self._labelled & (~self._overdue | (s.hold != 0) & s.fits)):
                     m.next = "SWAP"
                 with m.Elif(~self.o.valid):
-                    self._report(m, name, product)
+                    self._report(m, name, fitted)
                     m.next = "SWAP"
             with m.State("SWAP"):
                 m.d.comb += swapping.eq(1)
@@ -173,10 +179,9 @@ class Judge(Block):
         with m.Elif((s.barred == _NOBODY) & (s.since & self._timing.peak_mask == 0)):
             m.d.sync += s.peak.eq(s.peak >> 1)
 
-    def _report(self, m: Module, name: Any, product: Value) -> None:
+    def _report(self, m: Module, name: Any, fitted: Value) -> None:
         s, event, wait = self._state, self.o.payload, self._timing.wait
         body = body_view(wire.LABEL, event.body)
-        fitted = saturated(product[widths.HEIGHT_FRACTION_BITS :], SAMPLE_BITS)
         waited = Cat(Const(0, ceil_log2(wire.OFFSET_STEPS_PER_FRAME)), wait)
         m.d.sync += [
             self.o.valid.eq(1),

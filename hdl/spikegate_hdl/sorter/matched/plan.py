@@ -80,5 +80,5 @@ class Plan:
         """A channel's sweep waits for the verdict on its last one, so few channels take longer."""
         correlator, selector, judge = 6 + (self.lanes > 1), 2 * self.banks + 1, 5
         turnaround = self.sweep_cycles + correlator + selector + judge
-        whitener, whole_judge = self.size.whitener + 5, 10
+        whitener, whole_judge = self.size.whitener + 5, 11
         return max(self.period, -(-turnaround // self.channels), whitener, whole_judge)

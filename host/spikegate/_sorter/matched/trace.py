@@ -129,7 +129,8 @@ def _clipped_spans(raw: np.ndarray, rate_hz: float) -> list[tuple[int, int]]:
     if not len(raw):
         return []
     middle = np.median(thinned(raw, 10_000))
-    rails = [v for v in (raw.min(), raw.max()) if abs(v - middle) > 4 * spread(raw - middle)]
+    step = spread(np.diff(raw[:_NOISE_SAMPLES]))
+    rails = [value for value in (raw.min(), raw.max()) if abs(value - middle) > 8 * step]
     at = np.flatnonzero(np.isin(raw, rails) | _on_rail(raw))
     runs = np.split(at, np.flatnonzero(np.diff(at) > 1) + 1)
     return [(run[0], run[-1] + 1) for run in runs if len(run) >= max(3, _CLIPPED_S * rate_hz)]

@@ -120,6 +120,9 @@ def fit_cluster(trace: Trace, cluster: Cluster, size: MatchedSize, timing: Timin
 
     white = typical(cut(trace.white, some + at - origin, span))
     filtered = typical(cut(trace.filtered, some + at - origin, span))
+    longest_hold = min(int(latest - at) + shortest_hold, (1 << HOLD_BITS) - 1)
+    # The chip refuses a label under a peak of twice its height, so no lobe may come near that.
+    height = max(np.max(sign * filtered), np.abs(filtered[: origin + longest_hold]).max() / 1.4)
     placed = Fit(
         count=len(cluster.starts),
         newest=starts + at,
@@ -127,8 +130,8 @@ def fit_cluster(trace: Trace, cluster: Cluster, size: MatchedSize, timing: Timin
         filtered=filtered,
         origin=origin,
         peak_age=at - peak,
-        height=float(sign * np.max(sign * filtered)),
-        longest_hold=min(int(latest - at) + shortest_hold, (1 << HOLD_BITS) - 1),
+        height=float(sign * height),
+        longest_hold=longest_hold,
         taps=white[origin - size.window + 1 : origin + 1],
     )
     return measured(trace, placed, placed.taps / (np.linalg.norm(placed.taps) + 1e-6), timing)
