@@ -11,30 +11,33 @@ from spikegate_golden.link.descriptor import Notes
 from spikegate_golden.link.trigger import TriggerSettings, trigger_writes
 from spikegate_golden.registers import join_writes
 from spikegate_golden.sorter.detector import DetectorSettings
+from spikegate_golden.sorter.filter import FilterSettings
+from spikegate_golden.sorter.settings import SorterSettings
 from spikegate_golden.sorter.zero_crossing import ZeroCrossingSettings
 from spikegate_sim.bench import run_bench
 
 _LOADED_CHANNELS = 2  # templates for more would only lengthen the loading
 
 
-def settings_for(size, demo, zero_crossings):
-    settings = example_settings(size, demo)
+def settings_for(size, demo):
     if size.design == "velocity":
-        return settings
-    if zero_crossings:
+        return example_settings(size, demo)
+    if size.matched is None:
         detector = DetectorSettings.following_noise(5, np.full(size.channels, 40.0))
-        return replace(settings, matched=None, zero_crossing=ZeroCrossingSettings(detector, 20))
+        stage = ZeroCrossingSettings(detector, hold_off_frames=20)
+        return SorterSettings(size.channels, FilterSettings.band_pass(demo.rate_hz), stage)
+    settings = example_settings(size, demo)
     channels = list(settings.matched.each_channel)
     for n in range(size.channels - _LOADED_CHANNELS):
         channels[n] = replace(channels[n], templates=())
     return replace(settings, matched=replace(settings.matched, each_channel=tuple(channels)))
 
 
-def pin_to_pin(design, top, plan, folder, zero_crossings, **options):
+def pin_to_pin(design, top, plan, folder, **options):
     size, pace = plan.size, top.converter.pace
     demo = DemoSignal(size.design, size.channels, pace.rate_hz)
     signal = example_samples(demo)
-    settings = settings_for(size, demo, zero_crossings)
+    settings = settings_for(size, demo)
     notes = Notes("zcf", 0.0, 0.0, 0.0, tuple(range(size.channels)))
     watched = 0 if size.design == "velocity" else size.channels - 1
     triggers = trigger_writes([TriggerSettings(watched, -32768, 32767, width_frames=2)])
@@ -44,17 +47,18 @@ def pin_to_pin(design, top, plan, folder, zero_crossings, **options):
         "settings": settings,
         "writes": join_writes([settings.register_writes(size), notes.register_writes(), triggers]),
         "signal": signal,
-        "triggers": not zero_crossings,
+        "triggers": size.design == "velocity" or size.matched is not None,
     }
     (folder / "case.pickle").write_bytes(pickle.dumps(case))
     run_bench(
         design,
         "top",
+        only="golden_bytes",
         case=str(folder / "case.pickle"),
         adc=plan.adc,
         baud=plan.request.baud,
         clock_hz=pace.clock_hz,
         frame_cycles=pace.frame_cycles,
-        frames=2 << demo.slot_bits if plan.adc == "demo" else len(signal),
+        frames=1 << demo.slot_bits if plan.adc == "demo" else len(signal),
         **options,
     )

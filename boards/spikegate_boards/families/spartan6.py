@@ -31,7 +31,7 @@ def _synthesis(lut_ram_words: int) -> str:
     synth = "synth_xilinx -family xc6s -ise -flatten -top top"
     return f"""\
 {synth} -run :map_memory
-setattr -set ram_style "distributed" t:$mem_v2 r:SIZE<={lut_ram_words} %i
+setattr -set ram_style "distributed" t:$mem_v2 r:SIZE<={lut_ram_words} %i r:WR_PORTS>0 %i
 {synth} -run map_memory:
 delete t:$scopeinfo
 hierarchy -top top -purge_lib
@@ -70,7 +70,8 @@ class Spartan6(Family):
     def make_clock(self, m: Module, port: Any, in_hz: float, out_hz: float) -> tuple[Value, Value]:
         """ISE carries the oscillator's PERIOD constraint through the DCM."""
         m.submodules.oscillator = oscillator = io.Buffer("i", port)
-        ratio, made, clock, locked = Fraction(out_hz) / Fraction(in_hz), *(Signal() for _ in "abc")
+        made, clock, locked = Signal(), Signal(), Signal()
+        ratio = Fraction(out_hz) / Fraction(in_hz)
         scale = 2 if ratio.numerator == 1 else 1  # the DCM multiplies by 2 or more
         m.submodules.dcm = Instance(
             "DCM_SP",

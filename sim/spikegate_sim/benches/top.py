@@ -12,7 +12,8 @@ from cocotbext.uart import UartSink, UartSource
 
 from spikegate_golden.adc.demo import DemoSignal
 from spikegate_golden.link import wire
-from spikegate_golden.link.descriptor import Identity, Notes
+from spikegate_golden.link.descriptor import LOSS_PAGE, Identity, Notes
+from spikegate_golden.link.raw_tap import raw_tap_writes, unpack_raw
 from spikegate_golden.link.status import PacketStream
 from spikegate_golden.link.wire import Kind, Operation
 from spikegate_sim.bench import parameters
@@ -20,8 +21,6 @@ from spikegate_sim.benches.adc.chips import Chips, start_true_clock
 
 _RUN = 9
 _POWER_ON_US = 50
-# START is answered, and the run begins with the next whole frame.
-_START_S = 2 * wire.PACKET_BYTES * 10 / wire.DEFAULT_BAUD
 
 
 def _packets(data: bytes) -> np.ndarray:
@@ -83,7 +82,8 @@ async def sends_the_golden_bytes(dut: Any) -> None:
         demo = DemoSignal(identity.design, identity.channels, identity.rate_hz)
         counts = demo.samples(int(get_sim_time("ps") // frame_ps))
     sent = _packets(data)
-    frames, slack = int(sent["time"][-1]), 3 + round(_START_S * identity.rate_hz)
+    packet_frames = wire.PACKET_BYTES * 10 / given["baud"] * identity.rate_hz
+    frames, slack = int(sent["time"][-1]), 3 + round(2 * packet_frames)
     assert abs(frames - given["frames"]) <= 2 * slack
     # Pins do not show which frame a run began with, only that it was near the reply.
     firsts = range(max(0, latest - slack), latest + slack)
@@ -94,3 +94,25 @@ async def sends_the_golden_bytes(dut: Any) -> None:
 
 async def _any_trigger(dut: Any) -> None:
     await dut.triggers.value_change
+
+
+@cocotb.test(timeout_time=20, timeout_unit="ms")
+async def an_overrun_is_counted_and_keeps_the_channels_apart(dut: Any) -> None:
+    """For a converter that is too fast, and gives each channel's number as its samples."""
+    start_true_clock(dut)
+    host, channels = Host(dut), range(parameters()["channels"])
+    await Timer(_POWER_ON_US, "us")
+    await host.ask(Operation.WRITE, *raw_tap_writes(channels).T)
+    await host.ask(Operation.START)
+    assert not dut.trouble.value
+    await Timer(100, "us")
+    assert dut.trouble.value and dut.alive.value
+    sent = _packets(await host.ask(Operation.STOP))
+    assert not dut.trouble.value
+
+    losses = sent[(sent["kind"] == Kind.STATUS) & (sent["channel"] == LOSS_PAGE)]
+    lost_samples = int(wire.STATUS.unpack(losses["body"])["c"][-1])
+    assert lost_samples > 0
+    stretches = unpack_raw(sent[sent["kind"] == Kind.RAW], channels)
+    assert stretches
+    assert all((samples == channels).all() for _, samples in stretches)

@@ -63,7 +63,7 @@ async def commands_are_checked_and_answered(dut: Any) -> None:
 
     damaged = bytearray(wire.encode_commands(Operation.WRITE, address, 7))
     damaged[9] ^= 0x10
-    assert await host.send(damaged) == replies(Operation.REFUSED, address, 7)
+    assert await host.send(bytes(damaged)) == replies(Operation.REFUSED, address, 7)
     identity_word = wire.encode_commands(Operation.WRITE, 0, 99)
     assert await host.send(identity_word) == replies(Operation.WRITE, 0, wire.FORMAT_VERSION)
 

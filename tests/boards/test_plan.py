@@ -1,0 +1,99 @@
+import re
+import runpy
+
+import pytest
+
+from spikegate_boards.build import sources
+from spikegate_boards.plan import Plan, Request
+from spikegate_boards.platforms import board_named, board_names
+from spikegate_boards.sizes import SizeOptions
+from spikegate_boards.wiring import EXTRAS
+from spikegate_golden.errors import InputError
+from spikegate_hdl.adc.converter import Pace
+from support import ROOT
+
+VELOCITY = SizeOptions("velocity")
+
+
+def sorter(channels, **more):
+    return SizeOptions(channels=channels, **more)
+
+
+@pytest.mark.parametrize(
+    ("request_", "adc", "channels", "clock_mhz"),
+    [
+        (Request("icebreaker"), "ad7606", 8, 12),
+        (Request("icebreaker", sorter(16)), "rhd2132", 16, 18),
+        (Request("nexys3", sorter(128)), "rhd2132", 128, 60),
+        (Request("atlys", VELOCITY), "ad7606", 5, 50),
+    ],
+)
+def test_defaults_and_the_slowest_clock_that_keeps_up(request_, adc, channels, clock_mhz):
+    plan = Plan(request_)
+    assert (plan.adc, plan.size.channels) == (adc, channels)
+    assert plan.fit()[0].clock_hz == clock_mhz * 1e6
+
+
+@pytest.mark.parametrize(
+    ("request_", "limit"),
+    [
+        (lambda: Request("de10"), "choose from atlys, icebreaker, nexys3, ulx3s"),
+        (lambda: Request("ulx3s", part="12F"), "choose from 25F, 45F, 85F"),
+        (lambda: Request("ulx3s", adc="ads1299"), "no converter 'ads1299'"),
+        (lambda: Request("ulx3s", SizeOptions("fft")), "no design 'fft'"),
+        (lambda: Request("ulx3s", sorter(9), "ad7606"), "at most 8 of the 9"),
+        (lambda: Request("ulx3s", sorter(0)), "channels on the chip must be from 1 to 128"),
+        (lambda: Request("ulx3s", sorter(129)), "channels on the chip must be from 1 to 128"),
+        (lambda: Request("ulx3s", sorter(1, units=0)), "units for each channel must be from 1"),
+        (lambda: Request("ulx3s", sorter(1, rate_hz=float("nan"))), "--rate must be from"),
+        (lambda: Request("ulx3s", sorter(32, rate_hz=40e3)), "sweeping 32 channels.*at most 31250"),
+        (lambda: Request("ulx3s", sorter(128, units=16)), "matcher needs .* clock cycles"),
+        (lambda: Request("ulx3s", sorter(1), baud=7_000_000), "no nearer to 7000000 baud"),
+        (lambda: Request("ulx3s", SizeOptions("velocity", 40)), "on one chip|sweeping"),
+        (lambda: Request("ulx3s", VELOCITY, "max11665"), "at most 1 of the 2"),
+        (lambda: Request("ulx3s", msb_fall=1), "--msb-fall is a setting of --adc max11665"),
+        (lambda: Request("ulx3s", adc="max11665", msb_fall=5), "--msb-fall must be from 1 to 4"),
+        (lambda: Request("icebreaker", adc="rhd2216", lvds=True), "no LVDS"),
+        (lambda: Request("icebreaker", VELOCITY), "multipliers where the part has 8"),
+        (lambda: Request("nexys3", sorter(128, window=True)), "block RAMs where the part has 32"),
+    ],
+)
+def test_refusals_name_the_limit(request_, limit):
+    with pytest.raises(InputError, match=limit):
+        Plan(request_()).fit()
+
+
+def test_the_chip_is_told_its_true_rate_and_skew():
+    plan = Plan(Request("nexys3", SizeOptions("velocity", 6, rate_hz=30e3), "rhd2216"))
+    identity = plan.top(Pace.nearest(50e6, 30e3)).identity
+    assert identity.rate_hz == 50e6 / 1667
+    assert identity.channel_skew_frames == 277 / 1667
+
+
+@pytest.mark.parametrize("name", board_names())
+def test_no_pin_has_two_uses(name):
+    board = board_named(name)
+    platform = next(iter(board.parts.values())).platform()
+    assert (len(board.converter), len(board.extras)) == (7, len(EXTRAS))
+    for converter in (board.converter, [leg for pair in board.pairs for leg in pair]):
+        used = [
+            platform.connectors[s.connector].mapping[s.pin] for s in [*converter, *board.extras]
+        ]
+        assert len(set(used)) == len(used)
+
+
+def test_the_nexys3_constraints():
+    plan = Plan(Request("nexys3", adc="pmod-ad1"))
+    ucf = sources(plan, Pace(50e6, 1000))["top.ucf"]
+    pins = dict(re.findall(r'NET "(\w+?)__io" LOC=(\w+);', ucf))
+    assert [pins[f"{name}_0"] for name in ("cs_n", "d0", "d1", "sclk")] == "T12 V12 N10 P11".split()
+    assert (pins["clk100_0"], pins["uart_0__rx"], pins["uart_0__tx"]) == ("V10", "N17", "N18")
+    assert re.search(r'PERIOD "\w+" 10.0 ns', ucf)
+    assert len(re.findall(r'NET "(blank|marker\d)_0__io" PULLDOWN', ucf)) == 3
+
+
+def test_the_manual_has_the_current_wiring():
+    page = (ROOT / "docs" / "boards.md").read_text()
+    assert "VHDC IO1_P (B2)" in page
+    with_current_tables = runpy.run_path(ROOT / "tools" / "wiring_tables.py")["with_current_tables"]
+    assert page == with_current_tables(page), "run python tools/wiring_tables.py"
