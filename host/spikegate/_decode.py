@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -37,7 +38,14 @@ def decode(
         raise InputError(f"{path} does not exist; give the capture.bin of an earlier run")
     if profile is not None and not isinstance(profile, Profile):
         profile = Profile.load(profile)
-    return result_of_capture(path, path.name, "decode", profile)
+    result = result_of_capture(path, path.name, "decode", profile)
+    if path.name == folder.CAPTURE:
+        # Only the run's own run.json knows where the packets came from, and it may be replaced.
+        with suppress(InputError):
+            earlier = vars(Summary.load(path.with_name(folder.SUMMARY)))
+            origin = {name: value for name, value in earlier.items() if name.startswith("source")}
+            result.summary = replace(result.summary, **origin)
+    return result
 
 
 def result_of_capture(

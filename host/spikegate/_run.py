@@ -56,7 +56,7 @@ def analyse(
         result = apply_profile(counts, profile, engine)
     result.summary = replace(
         result.summary,
-        source_path=recording.path and str(recording.path),
+        source_path=str(recording.path) if recording.path else None,
         source_options=dict(recording.options),
         source_rate_hz=recording.rate_hz,
         notices=(*recording.notices, *notices),

@@ -34,7 +34,7 @@ def analyse_and_save(
     from spikegate._run import analyse
 
     require_writable(out)
-    marker_rows = markers and read_markers(markers)
+    marker_rows = read_markers(markers) if markers else None
     result = analyse(recording, **arguments)
     if marker_rows is not None:
         result._set_markers(marker_rows)

@@ -15,7 +15,7 @@ from spikegate._read.tables import read_markers
 from spikegate._results import columns, folder
 from spikegate._results.profile import Profile
 from spikegate._results.spool import Spool
-from spikegate._results.stored import convert, read_json, write_json
+from spikegate._results.stored import write_json
 from spikegate._results.summary import Summary
 from spikegate_golden.errors import InputError
 
@@ -107,7 +107,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             raise InputError(
                 f"{place} has no {name}; give a folder that sort, velocity, record or decode wrote"
             )
-    summary = convert(place / folder.SUMMARY, read_json(place / folder.SUMMARY), Summary)
+    summary = Summary.load(place / folder.SUMMARY)
     marker_file, capture = place / folder.MARKERS, place / folder.CAPTURE
     return Result(
         Spool(columns.read_csv(place / folder.SPIKES)),

@@ -13,7 +13,7 @@ _CHUNK_BYTES = 1 << 20
 
 
 class Spool:
-    def __init__(self, chunks: Iterable[np.ndarray], dtype_if_none: DTypeLike = None) -> None:
+    def __init__(self, chunks: Iterable[np.ndarray], dtype_if_none: DTypeLike = float) -> None:
         self.dtype, self.count = np.dtype(dtype_if_none), 0
         self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115
         self._lock = threading.Lock()

@@ -1,9 +1,11 @@
 """run.json: where a result came from, and what it lost."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from spikegate import __version__
+from spikegate._results.stored import convert, read_json
 
 
 @dataclass(frozen=True)
@@ -33,3 +35,7 @@ class Summary:
     source_rate_hz: float | None = None  # before any decimation
     notices: tuple[str, ...] = ()
     version: str = __version__
+
+    @classmethod
+    def load(cls, path: Path) -> "Summary":
+        return convert(path, read_json(path), cls)

@@ -131,6 +131,15 @@ def test_a_live_capture_is_decoded_in_place_and_never_overwritten(result, folder
     assert contents(folder) == before
 
 
+def test_decoding_in_place_keeps_what_is_known_of_the_source(folder):
+    origin = {"source": "COM3", "source_options": {"baud": 115_200}}
+    (folder / "run.json").write_text(
+        json.dumps(json.loads((folder / "run.json").read_text()) | origin)
+    )
+    spikegate.decode(folder).save(folder)
+    assert origin.items() <= vars(spikegate.load_result(folder).summary).items()
+
+
 @pytest.mark.parametrize("engine", ["model", "rtl"])
 def test_each_segment_keeps_its_own_time(engine):
     one = from_array(SAMPLES[:12_000, 0], 24_000)

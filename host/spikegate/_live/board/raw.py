@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 
@@ -128,7 +127,7 @@ def _deaf_settings(identity: Identity) -> ChipSettings:
         band = FilterSettings.band_pass(identity.rate_hz, high_hz=None)
         return SorterSettings(channels, band, zero_crossing=stage)
     biquads = (0,) * velocity_filter.BIQUADS * velocity_filter.BIQUAD_TERMS
-    settings = VelocitySettings(
+    return VelocitySettings(
         identity.rate_hz,
         positions_mm=tuple(map(float, range(channels))),
         range_m_s=(1e6, 2e6),  # so fast that no delay is needed
@@ -141,4 +140,3 @@ def _deaf_settings(identity: Identity) -> ChipSettings:
         centroid=CentroidSettings(square=False, floor=0, power_weight=0, half_steps=2),
         picker=PickerSettings(THRESHOLD_MAX, 0, 1, 0, MIN_DECAY_SHIFT, 0, 1),
     )
-    return cast(ChipSettings, settings)
