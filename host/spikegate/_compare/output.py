@@ -152,7 +152,13 @@ def _sweep_section(points: Sequence[SweepPoint]) -> Section:
     for measure in ("right_of_detected", "accuracy"):
         table = sweep_table(points, measure)
         lines = [
-            plots.line(levels, values, str(name), plots.unit_colour(n), mode="lines+markers")
+            plots.line(
+                levels,
+                np.array(values, float),
+                str(name),
+                plots.unit_colour(n),
+                mode="lines+markers",
+            )
             for n, (name, *values) in enumerate(table.rows, 1)
         ]
         caption = measure.replace("_", " ").capitalize()

@@ -102,7 +102,7 @@ class Review:
         Result(Spool([spikes]), profile, summary, self.result.markers, self._counts).save(folder)
         self.unsaved = False
         log.info("Saved in %s", folder)
-        return " ".join([f"Saved in {folder}.", verdict, *notices])
+        return " ".join([f"Saved in {folder}.", verdict, *(f"Notice: {n}." for n in notices)])
 
     @property
     def _has_heights(self) -> bool:

@@ -118,14 +118,14 @@ def _spike(sorting: Sorting, unit: int, spike: int | None) -> plots.Figure:
 
 
 def _plane(sorting: Sorting, unit: int, spike: int | None, own_plane: bool) -> plots.Figure:
-    points, traces = sorting.plane(unit if own_plane else None).astype(float).round(2), []
+    (x, y), traces = sorting.plane(unit if own_plane else None).astype(float).round(2).T, []
     for each in sorted(sorting.templates, key=lambda each: each == unit):
         if each == unit or not own_plane:
             some = thinned(sorting.of(each), _MOST_POINTS // (1 if each == unit else 4))
             colour = plots.translucent(plots.unit_colour(each), 0.9 if each == unit else 0.35)
-            traces.append(plots.points(*points[some].T, "", colour, 5, customdata=some))
+            traces.append(plots.points(x[some], y[some], "", colour, 5, customdata=some))
     if spike is not None:
         ring = {"symbol": "circle-open", "line": {"width": 2}}
-        traces.append(plots.points(*points[[spike]].T, "", plots.INK, 11, marker=ring))
+        traces.append(plots.points(x[[spike]], y[[spike]], "", plots.INK, 11, marker=ring))
     axes = "first component, in sigmas", "second component"
     return plots.figure("", traces, *axes, height=380, dragmode="lasso")

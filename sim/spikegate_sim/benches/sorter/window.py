@@ -44,8 +44,8 @@ def drawn_settings(samples: np.ndarray, timing: Timing, units: tuple[int, ...]) 
         templates = []
         for n, unit in enumerate(own_units):
             pair = seen[[n % len(seen), (n + 1) % len(seen)]]
-            limits = (tuple(edge.tolist()) for edge in (pair.min(axis=0), pair.max(axis=0)))
-            templates.append(Template(unit, *limits, offset=int(rng.integers(-900, 900))))
+            lows, highs = (tuple(edge.tolist()) for edge in (pair.min(axis=0), pair.max(axis=0)))
+            templates.append(Template(unit, lows, highs, int(rng.integers(-900, 900))))
         each_channel.append(replace(windows, templates=tuple(templates)))
     return WindowSettings(timing, tuple(each_channel))
 

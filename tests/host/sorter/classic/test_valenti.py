@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import interpolate
@@ -5,6 +7,8 @@ from scipy import interpolate
 import spikegate
 from spikegate._compare.sweep import with_added_noise
 from spikegate._compare.trials import run_trials
+from spikegate._read.open import as_recording
+from spikegate._read.recording import Segment
 from spikegate._read.tables import read_truth
 from spikegate._sorter.classic import reading
 from spikegate._sorter.classic.valenti import spline
@@ -185,6 +189,21 @@ def test_blocks_channels_and_a_saved_profile_change_nothing(monkeypatch, tmp_pat
 def test_bad_options_are_explained(made, method, options, message):
     with pytest.raises(InputError, match=message):
         accuracy(made, method, **options)
+
+
+@pytest.mark.parametrize("method", ["rms", "window"])
+def test_each_segment_keeps_its_own_time(made, method):
+    samples, truth = made[0], made[1].copy()
+    half = len(samples) // 2
+    recording = replace(
+        as_recording(samples, RATE_HZ),
+        segments=(Segment(10.0, half), Segment(100.0, half)),
+        _fetch=lambda n, start, stop: samples[n * half + start : n * half + stop],
+    )
+    truth["time_s"] += np.where(truth["time_s"] < half / RATE_HZ, 10, 100 - half / RATE_HZ)
+    options = {"truth": truth, "features": "tdf"} if method == "window" else {}
+    spikes = spikegate.sort(recording, method=method, **options).spikes
+    assert score_units(truth, spikes, window_ms=0.1).accuracy > 0.85
 
 
 def test_templates_saved_as_a_matched_profile_give_the_same_units(made, tmp_path):

@@ -75,9 +75,11 @@ def _templates(channel: ChannelTemplates, rate_hz: float) -> plots.Figure:
 
 def _plane(channel: ChannelTemplates, waves: np.ndarray) -> plots.Figure:
     waves = waves[:: max(1, -(-len(waves) // _MOST_POINTS))]
-    points, units = channel.metric.features(waves).round(2), channel.label(waves)[0]
+    (x, y), units = channel.metric.features(waves).round(2).T, channel.label(waves)[0]
     traces = [
-        plots.points(*points[units == unit].T, plots.unit_name(unit), plots.unit_colour(unit))
+        plots.points(
+            x[units == unit], y[units == unit], plots.unit_name(unit), plots.unit_colour(unit)
+        )
         for unit in np.unique(units).tolist()
     ]
     turn = np.exp(2j * np.pi * np.linspace(0, 1, 49))
