@@ -36,7 +36,7 @@ def test_matcher_equals_golden(size, channels, cycles, multipliers):
         only="equals_golden",
         size=size.words(),
         channels=channels,
-        samples=800,
+        samples=300 * channels,
         cycles_per_sample=block.cycles_per_sample,
     )
 

@@ -139,9 +139,10 @@ def _clipped_spans(raw: np.ndarray, rate_hz: float) -> list[tuple[int, int]]:
 @numba.njit(cache=True, nogil=True)
 def _widened(marks: np.ndarray, before: int, after: int) -> np.ndarray:
     wide, done = np.zeros_like(marks), 0
-    for frame in np.flatnonzero(marks):
-        wide[max(done, frame - before) : frame + after] = True
-        done = frame + after
+    for frame in range(len(marks)):
+        if marks[frame]:
+            wide[max(done, frame - before) : frame + after] = True
+            done = frame + after
     return wide
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import cocotb
 import numpy as np
+from cocotb.triggers import RisingEdge
 
 from spikegate_golden.instrument import SAMPLE_MAX
 from spikegate_golden.link.wire import LABEL
@@ -18,6 +19,8 @@ from spikegate_sim.bench import parameters
 from spikegate_sim.benches.drivers import BlockDriver, event_payloads, sample_payloads
 from spikegate_sim.benches.signals import awkward_samples, blanking
 
+_FULL_CYCLES = 80
+
 
 def _ints(values: np.ndarray) -> tuple[int, ...]:
     return tuple(np.rint(values).astype(int).tolist())
@@ -31,17 +34,17 @@ def _template(rng: np.random.Generator, window: int, tail: int, extreme: bool) -
         taps = (taps * 128 / np.linalg.norm(taps)).clip(-128, 127)
         removed = rng.normal(0, 25, window + tail).clip(-128, 127)
     return Template(
-        unit=int(rng.choice([1, 2, 7, 16])),
+        unit=int(rng.choice([1, 2, 7, 15, 16])),
         taps=_ints(taps),
         shape=_ints(removed[:window]),
         tail=_ints(removed[window:]),
-        low=int(rng.integers(0, 60)),
+        low=int(rng.integers(0, 20)),
         high=2047 if extreme else int(rng.integers(80, 700)),
-        margin=int(rng.integers(0, 2048 if extreme else 200)),
-        hold=int(rng.integers(1, 5)),
-        shadow=int(rng.integers(0, 300)),
-        linger=int(rng.integers(0, 2)),
-        height_gain=int(rng.integers(-32768, 32768) if extreme else rng.integers(-900, 900)),
+        margin=int(rng.integers(0, 2048 if extreme else 40)),
+        hold=int(rng.choice([1, 1, 2, 4])),
+        shadow=int(rng.integers(0, 30)),
+        linger=int(rng.random() < 0.25),
+        height_gain=int(rng.integers(-32768, 32768) if extreme else rng.integers(-400, 400)),
         offset=int(rng.integers(-2047, 1)),
     )
 
@@ -55,7 +58,7 @@ def drawn_settings(size: MatchedSize, channels: int, seed: int, extreme: bool) -
         ChannelSettings(
             whitener=_ints(rng.uniform(-1, 1, max(1, taps)) * (32767 if extreme else 600)),
             clear_level=int(rng.integers(100, 900)),
-            artefact_level=SAMPLE_MAX if extreme else 20_000,
+            artefact_level=SAMPLE_MAX if extreme else 30_000,
             templates=tuple(
                 _template(rng, window, tail, extreme)
                 for _ in range(max(1, size.units - spare * (channel % 2)))
@@ -64,21 +67,40 @@ def drawn_settings(size: MatchedSize, channels: int, seed: int, extreme: bool) -
         for channel in range(channels)
     ]
     core = (1, window) if extreme else (2, 7)
-    return MatchedSettings(Timing(5, 4, 9, 2, 4, *core), tuple(each_channel))
+    return MatchedSettings(Timing(5, 7, 9, 2, 4, *core), tuple(each_channel))
 
 
 def _samples(frames: int, channels: int, seed: int) -> np.ndarray:
-    return awkward_samples(frames, channels, seed).clip(-SAMPLE_MAX, SAMPLE_MAX)
+    """The middle half is plain noise, in which the faint matches keep every channel busy."""
+    samples = awkward_samples(frames, channels, seed).clip(-SAMPLE_MAX, SAMPLE_MAX)
+    middle = samples[frames // 4 : -frames // 4]
+    middle[:] = np.random.default_rng(seed).normal(0, 150, middle.shape)
+    return samples
+
+
+async def _backed_up(dut: Any, payloads: list[int]) -> list[int]:
+    """Takes an event only when every stage has filled up and stopped."""
+    given, sent, stuck = [], 0, 0
+    while sent < len(payloads) or not dut.idle.value or not stuck:
+        offering, taking = sent < len(payloads), stuck > _FULL_CYCLES
+        dut.i_valid.value, dut.o_ready.value = offering, taking
+        dut.i_payload.value = payloads[min(sent, len(payloads) - 1)]
+        await RisingEdge(dut.clk)
+        if taking and dut.o_valid.value:
+            given.append(int(dut.o_payload.value))
+        sent, stuck = (sent + 1, 0) if offering and dut.i_ready.value else (sent, stuck + 1)
+        assert stuck < 20 * _FULL_CYCLES, "the matcher hangs"
+    return given
 
 
 @cocotb.test()
 async def equals_golden(dut: Any) -> None:
-    """Extreme settings, then mild ones on top of them, with stalls and a reset in mid-sweep."""
+    """Extreme settings, then mild ones on top of them: with stalls, resets and a full output."""
     given, driver = parameters(), BlockDriver(dut)
     size, channels = MatchedSize.from_words(given["size"]), given["channels"]
     frames = given["samples"] // channels
     units = set()
-    for seed, (extreme, stall) in enumerate([(True, 0.0), (False, 0.97)]):
+    for seed, (extreme, stall) in enumerate([(True, 0.0), (False, 0.6)]):
         loaded = channels if extreme else max(1, channels - 1)
         settings = drawn_settings(size, loaded, seed, extreme)
         samples, blank = _samples(frames, channels, seed), blanking(frames, seed)
@@ -93,6 +115,8 @@ async def equals_golden(dut: Any) -> None:
             whole_frames = traffic.taken_at[4 * channels :: channels]
             cycles = np.diff(whole_frames).max() / channels
             assert np.ceil(cycles) == given["cycles_per_sample"]
+    await driver.reset()
+    assert await _backed_up(dut, sample_payloads(samples, blank)) == event_payloads(events)
     assert 0 in units and len(units) > 1, "the signal must draw both labels and unit 0"
 
 
