@@ -67,6 +67,10 @@ def test_label_follows_the_best_match_by_its_hold_and_has_the_fitted_height():
     assert events_of({20: 2 * WAVES[1]}) == [(20 + HOLD, 1, -128, -70)]
 
 
+def test_template_of_unit_0_reports_its_spikes_as_unsorted():
+    assert events_of({20: WAVES[1]}, unit=0) == [(20 + HOLD, 0, -64, -70)]
+
+
 def test_clear_peak_that_fits_nothing_is_unit_0_once():
     assert events_of({20: [-200, -700, 600, -300]}) == [(18 + WAIT, 0, -700, -16 * WAIT)]
     assert units_of({20: 6 * WAVES[1]}) == [0]

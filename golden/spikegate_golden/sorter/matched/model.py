@@ -41,8 +41,8 @@ _STRIDE = 128
 _UNROLL = 4
 _SINCE_MASK = (1 << SINCE_BITS) - 1
 _SAMPLES_WORTH_A_THREAD = 1 << 16
-# `barred` is a unit's number, or one of these.
-_NOBODY, _EVERY_UNIT, _EVERYTHING = 0, -1, -2
+# `barred` is a unit's number, or one of these. Like all the state, it starts as 0.
+_NOBODY, _EVERY_UNIT, _EVERYTHING = -1, -2, -3
 
 _SLOT_FIELDS = (
     "unit",

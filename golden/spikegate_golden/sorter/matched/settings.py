@@ -69,7 +69,7 @@ class MatchedSize:
 class Template:
     """One slot. A unit may own several, which differ in shape or by a fraction of a frame."""
 
-    unit: int
+    unit: int  # 0 matches and subtracts like any other, and reports the spike as unsorted
     taps: tuple[int, ...]  # correlated with the residual, by age; their length is near 128
     shape: tuple[int, ...]  # subtracted in the frame after the label, by age
     tail: tuple[int, ...]  # subtracted from the frames after that one
@@ -83,7 +83,7 @@ class Template:
     offset: int  # sixteenths of a frame from the label to the input's peak
 
     def __post_init__(self) -> None:
-        require_range("a template's unit", self.unit, 1, MAX_UNITS)
+        require_range("a template's unit", self.unit, 0, MAX_UNITS)
         require_range("the number of a template's taps", len(self.taps), 1, _MAX_WINDOW)
         require_range("the length of a template's shape", len(self.shape), 0, len(self.taps))
         require_range("the length of a template's tail", len(self.tail), 0, _MAX_TAIL)

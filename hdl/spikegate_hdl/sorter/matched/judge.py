@@ -15,7 +15,7 @@ from spikegate_hdl.sorter.matched.parts import CHOICE, MATCH, add_state_ram, cou
 from spikegate_hdl.sorter.matched.plan import FACTOR_BITS, Plan
 
 # `barred` is a unit's number, or one of these.
-_NOBODY, _EVERY_UNIT, _EVERYTHING = 0, 30, 31
+_NOBODY, _EVERY_UNIT, _EVERYTHING = 29, 30, 31
 _NAME = data.StructLayout({"unit": widths.UNIT_BITS, "back": widths.OFFSET_BITS})
 _TERMS = data.StructLayout({"margin": widths.AMPLITUDE_BITS, "hold": widths.HOLD_BITS})
 _WAKE = data.StructLayout({"shadow": widths.AMPLITUDE_BITS, "linger": widths.LINGER_BITS})

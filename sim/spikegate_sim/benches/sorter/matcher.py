@@ -34,7 +34,7 @@ def _template(rng: np.random.Generator, window: int, tail: int, extreme: bool) -
         taps = (taps * 128 / np.linalg.norm(taps)).clip(-128, 127)
         removed = rng.normal(0, 25, window + tail).clip(-128, 127)
     return Template(
-        unit=int(rng.choice([1, 2, 7, 15, 16])),
+        unit=int(rng.choice([0, 1, 7, 15, 16])),
         taps=_ints(taps),
         shape=_ints(removed[:window]),
         tail=_ints(removed[window:]),
