@@ -29,10 +29,11 @@ def _section(board: Board) -> str:
     others = (
         converter_wires(board, chips["rhd2132"], lvds=True) if board.pairs else []
     ) + extra_wires(board)
+    notes = f"{lights_and_button(board)} {board.notes}"
     return "\n".join(
         [
             f"### {board.title}\n",
-            textwrap.fill(f"{lights_and_button(board)} {board.notes}", 100, break_on_hyphens=False) + "\n",
+            textwrap.fill(notes, 100, break_on_hyphens=False) + "\n",
             table(
                 ["Pin", *(f"`{name}`" for name in wires)],
                 [[pin, *(row.get(name, "") for name in wires)] for pin, row in rows.items()],

@@ -17,6 +17,7 @@ from spikegate_hdl.adc.converter import Pace
 
 FORMAT = 1
 SUMMARY, WIRING = "build.json", "wiring.md"
+_MARK = "Written by `spikegate build`."
 # A profile learned at one rate is accepted at another only within this.
 _NOTABLE_RATE_ERROR = 0.005
 
@@ -26,7 +27,11 @@ def sources(plan: Plan, pace: Pace) -> dict[str, str]:
     board, platform = plan.board, plan.part.platform()
     shell = Shell(plan.top(pace), board, plan.lvds)
     files = platform.prepare(shell, "top", emit_src=False, debug_verilog=True).files
-    wiring = [f"# {board.title} with {plan.adc}\n", wiring_table(platform, shell.wires)]
+    wiring = [
+        f"# {board.title} with {plan.adc}\n",
+        f"{_MARK}\n",
+        wiring_table(platform, shell.wires),
+    ]
     return {
         VERILOG: files["top.debug.v"],
         board.family.constraints: files[board.family.constraints],
@@ -94,7 +99,8 @@ def _remove_earlier_build(folder: Path) -> None:
     names = {SUMMARY, WIRING, VERILOG}
     for family in (board_named(name).family for name in board_names()):
         names |= {family.constraints, family.bitstream, *family.products}
-    if (folder / SUMMARY).exists() or (folder / WIRING).exists():
+    marks = [(folder / WIRING, _MARK), (folder / SUMMARY, '"fmax_hz"')]
+    if any(path.is_file() and mark in path.read_text(errors="replace") for path, mark in marks):
         for name in names:
             (folder / name).unlink(missing_ok=True)
     elif others := sorted(name for name in names if (folder / name).exists()):

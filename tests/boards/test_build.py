@@ -122,7 +122,8 @@ def test_a_failed_flash_keeps_the_bitstream(tools, tmp_path):
 
 
 def test_someone_elses_files_are_left_alone(tools, tmp_path):
-    (tmp_path / "top.v").write_text("mine")
+    for name in ("top.v", "build.json"):
+        (tmp_path / name).write_text("mine")
     with pytest.raises(InputError, match="choose another --out"):
         flow.build(ICEBREAKER, tmp_path)
     assert (tmp_path / "top.v").read_text() == "mine"

@@ -86,7 +86,12 @@ def test_the_nexys3_constraints():
     plan = Plan(Request("nexys3", adc="pmod-ad1"))
     ucf = sources(plan, Pace(50e6, 1000))["top.ucf"]
     pins = dict(re.findall(r'NET "(\w+?)__io" LOC=(\w+);', ucf))
-    assert [pins[f"{name}_0"] for name in ("cs_n", "d0", "d1", "sclk")] == "T12 V12 N10 P11".split()
+    assert [pins[f"{name}_0"] for name in ("cs_n", "d0", "d1", "sclk")] == [
+        "T12",
+        "V12",
+        "N10",
+        "P11",
+    ]
     assert (pins["clk100_0"], pins["uart_0__rx"], pins["uart_0__tx"]) == ("V10", "N17", "N18")
     assert re.search(r'PERIOD "\w+" 10.0 ns', ucf)
     assert len(re.findall(r'NET "(blank|marker\d)_0__io" PULLDOWN', ucf)) == 3

@@ -7,12 +7,13 @@ import sys
 from importlib.metadata import version
 from typing import Any
 
+from tools.bench.measure import WORK, section
+
 from spikegate_boards.build import SUMMARY, build, sources
 from spikegate_boards.families import family, nextpnr
 from spikegate_boards.plan import Plan, Request
 from spikegate_boards.sizes import SizeOptions
 from spikegate_golden.errors import InputError
-from tools.bench.measure import WORK, section
 
 _RESOURCES = {"lut": "LUTs", "ff": "Flip-flops", "ram": "Block RAMs", "dsp": "Multipliers"}
 _VELOCITY = SizeOptions("velocity", channels=5, rate_hz=50_000)
@@ -31,7 +32,7 @@ BOARDS = [
     Request("nexys3", _VELOCITY, "ad7606"),
     _sorter("atlys", 32),
 ]
-NEXYS3 = [_sorter("nexys3", channels) for channels in (1, 16, 32, 64, 128)]
+NEXYS3 = [_sorter("nexys3", channels) for channels in (1, 32, 64, 128)]
 
 
 def built(request: Request) -> dict[str, Any]:

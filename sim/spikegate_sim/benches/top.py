@@ -103,8 +103,8 @@ async def an_overrun_is_counted_and_keeps_the_channels_apart(dut: Any) -> None:
     host, channels = Host(dut), range(parameters()["channels"])
     await Timer(_POWER_ON_US, "us")
     await host.ask(Operation.WRITE, *raw_tap_writes(channels).T)
-    await host.ask(Operation.START)
     assert not dut.trouble.value
+    await host.ask(Operation.START)
     await Timer(100, "us")
     assert dut.trouble.value and dut.alive.value
     sent = _packets(await host.ask(Operation.STOP))

@@ -11,6 +11,7 @@ from spikegate._truth.unit_score import score_units
 from spikegate._truth.units import TRUTH, simulate_units
 from spikegate_golden.errors import InputError
 from spikegate_golden.sorter.matched.settings import MatchedSize
+from support.four_units import four_units
 from support.matched import BROAD, SHARP, UPWARD, counts_of, made, scaled, spike
 
 RATE_HZ = 24_000
@@ -49,6 +50,11 @@ def test_units_are_learned_unaided(shapes, scene, units, least):
     spikes = sort(samples, scene.get("rate_hz", RATE_HZ), units=units).spikes
     assert unit_count(spikes) == len(shapes)
     assert score_units(truth, spikes).accuracy >= least
+
+
+def test_units_that_never_vary_in_silence_are_not_split():
+    recording, truth = four_units(seed=0, seconds=8)
+    assert score_units(truth, spikegate.sort(recording).spikes).accuracy > 0.98
 
 
 def test_times_and_heights_are_those_of_the_main_peak(three):

@@ -17,6 +17,7 @@ from spikegate._truth.pairing import pair_times
 from spikegate._truth.unit_score import WINDOW_MS, score_units
 from spikegate_golden.errors import InputError
 from spikegate_golden.link.wire import MAX_UNITS
+from spikegate_golden.sorter.settings import SorterSettings
 
 _FEWEST_STRAYS = 20
 _MOST_STRAY_SHARE = 0.1
@@ -30,24 +31,28 @@ def as_matched(
     if (most := np.bincount(labelled["channel"]).max(initial=0)) > slots:
         raise InputError(f"a channel has {most} units for {slots} slots; give --units {most}")
 
-    def learn(labels: np.ndarray) -> tuple[Profile, np.ndarray]:
+    def learn(labels: np.ndarray, spares: dict[int, int]) -> tuple[Profile, np.ndarray]:
         settings = settings_from_spikes(counts, labels, units=slots)
+        settings = _with_spares_unsorted(settings, counts.recording.channel_numbers, spares)
         matched = replace(
             profile, method="matched", settings=settings, scale=counts.scale, clusters=None
         )
         return matched, apply_profile(counts, matched).spikes
 
-    matched, found = learn(spikes)
-    guarded = _with_strays_as_units(spikes, found, slots)
-    if (guarded != spikes).any():
-        matched, found = learn(guarded)
+    matched, found = learn(spikes, {})
+    guarded, spares = _with_strays_as_units(spikes, found, slots)
+    if spares:
+        matched, found = learn(guarded, spares)
     return matched, score_units(spikes, found).accuracy
 
 
-def _with_strays_as_units(spikes: np.ndarray, found: np.ndarray, slots: int) -> np.ndarray:
+def _with_strays_as_units(
+    spikes: np.ndarray, found: np.ndarray, slots: int
+) -> tuple[np.ndarray, dict[int, int]]:
     """The matcher gives a spike to the best template that it has. So the unsorted spikes that it
-    would label, such as a dropped unit's, need a template of their own, under a spare number."""
-    spikes, found = spikes.copy(), found[found["unit"] > 0]
+    would label, such as a dropped unit's, need a template of their own. They are learned under a
+    spare number, which is returned for each channel."""
+    spikes, found, spares = spikes.copy(), found[found["unit"] > 0], {}
     for channel in np.unique(found["channel"]).tolist():
         own, given = np.flatnonzero(spikes["channel"] == channel), found["channel"] == channel
         paired = own[pair_times(spikes["time_s"][own], found["time_s"][given], WINDOW_MS / 1e3)[0]]
@@ -56,17 +61,27 @@ def _with_strays_as_units(spikes: np.ndarray, found: np.ndarray, slots: int) -> 
             continue
         used = set(spikes["unit"][own].tolist()) - {0}
         if len(used) < slots:
-            spikes["unit"][strays] = spare = max(set(range(1, MAX_UNITS + 1)) - used)
-            outcome = f"makes them unit {spare}, to keep them out of the other units"
+            spikes["unit"][strays] = spares[channel] = max(set(range(1, MAX_UNITS + 1)) - used)
         else:
-            outcome = "has no slot to keep them out of the other units"
-        log.warning(
-            "channel %d: %d unsorted spikes resemble its units, and the matched profile %s",
-            channel,
-            len(strays),
-            outcome,
-        )
-    return spikes
+            log.warning(
+                "channel %d: %d unsorted spikes resemble its units, and the matched profile has "
+                "no slot to keep them out",
+                channel,
+                len(strays),
+            )
+    return spikes, spares
+
+
+def _with_spares_unsorted(
+    settings: SorterSettings, channel_numbers: tuple[int, ...], spares: dict[int, int]
+) -> SorterSettings:
+    assert settings.matched
+    each_channel = []
+    for number, channel in zip(channel_numbers, settings.matched.each_channel, strict=True):
+        spare = spares.get(number)
+        templates = tuple(replace(t, unit=0) if t.unit == spare else t for t in channel.templates)
+        each_channel.append(replace(channel, templates=templates))
+    return replace(settings, matched=replace(settings.matched, each_channel=tuple(each_channel)))
 
 
 def require_place(path: Path, out: Path) -> None:

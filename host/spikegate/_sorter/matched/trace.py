@@ -17,10 +17,13 @@ _MOST_EXTRA_NOISE = 1.3
 _LOUD_SIGMA = 4.0
 _NOISE_LSB = 16.0
 _NOISE_SAMPLES = 200_000
-_LARGEST_SPIKES = 15
+_BLOCK, _LARGEST_SPIKES = 256, 15
 # White noise of this share of the variance is assumed on top of the real noise. It keeps the
 # whitener from raising bands that hold nothing but the spikes' own timing jitter.
 _NOISE_FLOOR = 0.01
+# More is assumed if the usual spike would stand higher than this. With no noise to hide them, the
+# errors of interpolation would cut one unit into many.
+_CLEAREST_SIGMA = 80.0
 _CLIPPED_S = 0.4e-3
 _BEFORE_CLIPPING_S, _AFTER_CLIPPING_S = 3e-3, 15e-3
 
@@ -153,27 +156,36 @@ def _fit_whitener(
     taps = size.whitener
     lagged = filtered[np.maximum(quiet[:, None] - np.arange(taps), 0)].astype(float)
     covariance = lagged.T @ lagged / max(1, len(quiet))
-    largest = float(np.abs(filtered).max(initial=0))
-    # Without the last two terms, a recording free of noise would ask for an infinite gain.
-    floor = _NOISE_FLOOR * covariance[0, 0] + (largest / WHITE_MAX) ** 2 + 0.1
+    peaks = _block_peaks(filtered)
+    heights = np.abs(filtered[peaks])
+    spikes = heights[heights > 2 * _LOUD_SIGMA * np.sqrt(covariance[0, 0])]
+    usual_spike = np.median(spikes) if len(spikes) else 0.0
+    floor = _NOISE_FLOOR * covariance[0, 0] + (usual_spike / _CLEAREST_SIGMA) ** 2 + 0.1
     inverse = np.linalg.solve(covariance + floor * np.eye(taps), np.eye(taps)[0])
     unit_gain = inverse / np.sqrt(inverse[0])
     one = 1 << WHITENER_FRACTION_BITS
     noise_lsb = min(
         _NOISE_LSB,
-        _gain_with_headroom(filtered, unit_gain, size.window),
+        _gain_with_headroom(filtered, peaks, unit_gain, size.window),
         SAMPLE_MAX / one / np.abs(unit_gain).max(),
     )
     return tuple(np.rint(unit_gain * noise_lsb * one).astype(int).tolist()), float(noise_lsb)
 
 
-def _gain_with_headroom(filtered: np.ndarray, whitener: np.ndarray, window: int) -> float:
+def _block_peaks(filtered: np.ndarray) -> np.ndarray:
+    """The frame of the largest sample in each block, from the largest down."""
+    blocks = np.abs(filtered[: len(filtered) // _BLOCK * _BLOCK].reshape(-1, _BLOCK))
+    peaks = _BLOCK * np.arange(len(blocks)) + blocks.argmax(axis=1)
+    return peaks[np.argsort(-np.abs(filtered[peaks]), kind="stable")]
+
+
+def _gain_with_headroom(
+    filtered: np.ndarray, peaks: np.ndarray, whitener: np.ndarray, window: int
+) -> float:
     """Room for spikes half as large again. The largest few may saturate: they may be artefacts."""
-    peaks = np.abs(filtered[: len(filtered) // 256 * 256].reshape(-1, 256))
-    blocks = np.argsort(-peaks.max(axis=1, initial=0), kind="stable")[:_LARGEST_SPIKES]
-    if not len(blocks):
+    if not len(peaks):
         return np.inf
-    starts = 256 * blocks + peaks[blocks].argmax(axis=1) - window // 2 - len(whitener)
+    starts = peaks[:_LARGEST_SPIKES] - window // 2 - len(whitener)
     waves = cut(filtered, starts, window + len(whitener))
     white = np.array([np.convolve(wave, whitener, "valid") for wave in waves])
     room = np.minimum(

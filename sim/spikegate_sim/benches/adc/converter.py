@@ -77,9 +77,7 @@ async def refuses_another_part(dut: Any) -> None:
 @cocotb.test(timeout_time=1, timeout_unit="sec")
 async def demo_equals_golden(dut: Any) -> None:
     given = parameters()
-    signal = DemoSignal(
-        given["kind"], given["channels"], given["clock_hz"] / given["frame_cycles"]
-    )
+    signal = DemoSignal(given["kind"], given["channels"], given["clock_hz"] / given["frame_cycles"])
     start_true_clock(dut)
     await receive(dut, 3)
     await pulse_reset(dut)

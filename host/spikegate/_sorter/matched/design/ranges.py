@@ -8,6 +8,9 @@ from spikegate._sorter.matched.design.fits import Fit
 from spikegate._sorter.matched.trace import Trace, thinned
 from spikegate._sorter.matched.waveforms import cut, fine_shifts
 
+# On the chip, where a spike falls between frames decides a contest as close as this.
+_NEAR_TIE = 0.96
+
 
 def parted_by_height(trace: Trace, fits: list[Fit]) -> list[Fit]:
     """Narrows the range of each template that would take spikes from a unit of another height."""
@@ -18,9 +21,10 @@ def parted_by_height(trace: Trace, fits: list[Fit]) -> list[Fit]:
     by_strength = sorted(range(len(fits)), key=lambda n: -fits[n].strength)
     for side, sign in enumerate((1, -1)):
         for n in by_strength[::sign]:
-            accepted = (ranges[:, 0] <= amplitudes) & (amplitudes <= ranges[:, 1])
-            won = accepted[:, n] & ((amplitudes * accepted).argmax(axis=1) == n)
-            edge = _best_edge(sign * amplitudes[won, n], units[won] == fits[n].unit)
+            # A spike too tall for a range still passes through it, on the way to its best match.
+            accepted = np.minimum(amplitudes, ranges[:, 1]) * (amplitudes >= ranges[:, 0])
+            won = accepted[:, n] > _NEAR_TIE * accepted.max(axis=1)
+            edge = _best_edge(sign * accepted[won, n], units[won] == fits[n].unit)
             if edge is not None:
                 # Neighbouring ranges overlap a little, so that no spike falls between them.
                 ranges[n, side] = sign * edge + side * fits[n].noise / 2
