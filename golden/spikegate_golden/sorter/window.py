@@ -98,7 +98,7 @@ class ChannelWindows:
         lows = np.reshape([template.lows for template in self.templates], shape)
         highs = np.reshape([template.highs for template in self.templates], shape)
         chosen = features[:, None, list(self.features)]
-        return ((lows <= chosen) & (chosen <= highs)).all(axis=2)
+        return np.asarray(((lows <= chosen) & (chosen <= highs)).all(axis=2))
 
     def label(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each spike's unit and offset. Both are 0 unless it fits exactly one template."""
