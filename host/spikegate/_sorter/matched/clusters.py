@@ -14,6 +14,9 @@ _MOST_CLUSTERS = 32
 _MOST_UNLIKE, _MOST_ALIASING = 0.3, 0.1
 # A gap has at most this share of the spikes on the lower of the crests beside it.
 _GAP_SHARE = 0.65
+# Chance overlaps at one lag make up less than this share of a channel's spikes.
+_OVERLAP_SHARE = 0.015
+_HEIGHT_PLAY = 0.1
 _BEFORE_S, _LENGTH_S = 0.6e-3, 1.4e-3
 
 
@@ -235,6 +238,19 @@ def _explained(trace: Trace, cluster: Cluster, others: list[Cluster]) -> bool:
         second = rows[_best_fits(waves - first, rows)[0]]
         first = rows[_best_fits(waves - second, rows)[0]]
     left = ((waves - first - second) ** 2).sum(axis=1)
+    if len(cluster.starts) < _OVERLAP_SHARE * sum(len(other.starts) for other in others):
+        left = np.minimum(left, _left_by_best_pair(waves, rows))
     # Overlaps are rare. And a mean of few spikes flatters them: it holds part of their own noise.
     rare = len(cluster.starts) < len(others[0].starts) / 4
     return bool(np.median(left - own * (1 + 0.15 * rare + 2.5 / len(cluster.starts))) < 0)
+
+
+def _left_by_best_pair(waves: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The energy that the best two rows leave of each wave, with some play in their heights."""
+    energies, crossings = (rows**2).sum(axis=1), 2 * rows @ rows.T
+    left = []
+    for wave, gains in zip(waves, waves @ (2 * rows.T) - energies, strict=True):
+        pair = rows[list(divmod(np.argmax(gains[:, None] + gains - crossings), len(rows)))]
+        heights = np.linalg.lstsq(pair.T, wave)[0].clip(1 - _HEIGHT_PLAY, 1 + _HEIGHT_PLAY)
+        left.append(((wave - heights @ pair) ** 2).sum())
+    return np.array(left)
