@@ -16,6 +16,8 @@ from spikegate_hdl.verilog import to_verilog
 from spikegate_sim.compiler import compile_design
 
 _PARAMETERS = "SPIKEGATE_BENCH_PARAMETERS"
+# cocotb would otherwise rewrite those of numpy and numba too, which takes seconds for each bench.
+_OUR_ASSERTIONS_ONLY = {"COCOTB_REWRITE_ASSERTION_FILES": "*/spikegate_sim/*.py"}
 
 
 def parameters() -> dict[str, Any]:
@@ -54,7 +56,7 @@ def run_bench(
                 results_xml=str(Path(scratch, "results.xml")),
                 seed=1,
                 test_filter=only,
-                extra_env={_PARAMETERS: json.dumps(bench_parameters)},
+                extra_env={_PARAMETERS: json.dumps(bench_parameters), **_OUR_ASSERTIONS_ONLY},
             )
         except SystemExit:
             raise AssertionError(f"bench {bench} failed; its output says why") from None

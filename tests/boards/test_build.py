@@ -38,6 +38,7 @@ class StandIns:
         path = self._folder / name
         path.write_text(
             f"#!{sys.executable} -S\nimport sys\n"
+            "if '-V' in sys.argv: sys.exit()\n"  # Amaranth asks for Yosys's version
             f"print({name!r}, *sys.argv[1:], file=open({str(self._folder / 'calls')!r}, 'a'))\n"
             f"for name, text in {files or {}!r}.items(): open(name, 'w').write(text)\n"
             f"sys.exit({status} and 'ERROR: it broke')\n"

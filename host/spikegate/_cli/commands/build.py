@@ -4,7 +4,6 @@ from typing import Annotated
 import typer
 
 from spikegate._cli.size_options import DesignOption, RateOption, UnitsOption, WindowOption
-from spikegate_golden.link.wire import DEFAULT_BAUD
 
 
 def run(
@@ -25,7 +24,9 @@ def run(
     units: UnitsOption = None,
     rate: RateOption = None,
     window: WindowOption = False,
-    baud: Annotated[int, typer.Option(metavar="N", help="The serial link's.")] = DEFAULT_BAUD,
+    baud: Annotated[
+        int | None, typer.Option(metavar="N", help="The serial link's. [default: 2000000]")
+    ] = None,
     part: Annotated[
         str | None, typer.Option(metavar="NAME", help="ulx3s: 25F (the default), 45F or 85F.")
     ] = None,
@@ -46,6 +47,8 @@ def run(
     from spikegate_boards.build import build
     from spikegate_boards.plan import Request
     from spikegate_boards.sizes import SizeOptions
+    from spikegate_golden.link.wire import DEFAULT_BAUD
 
     size = SizeOptions(design, channels, units, rate, window)
+    baud = DEFAULT_BAUD if baud is None else baud
     build(Request(board, size, adc, part, baud, lvds, msb_fall), out, flash)

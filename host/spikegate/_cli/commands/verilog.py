@@ -6,7 +6,6 @@ import typer
 from spikegate._cli.size_options import DesignOption, RateOption, UnitsOption, WindowOption
 from spikegate._progress import log
 from spikegate_golden.errors import InputError
-from spikegate_golden.link.wire import MAX_CHANNELS
 
 
 def run(
@@ -32,6 +31,7 @@ def run(
     """
     from spikegate_boards.export.write import export
     from spikegate_boards.sizes import SizeOptions
+    from spikegate_golden.link.wire import MAX_CHANNELS
 
     options = SizeOptions(design, channels, units, rate, window)
     if profile is None:
