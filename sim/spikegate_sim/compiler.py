@@ -55,7 +55,7 @@ def compile_design(
         # One translation unit parses Verilator's headers once instead of a dozen times.
         parts = [*sorted((folder / "cpp").glob("*.cpp")), main]
         (folder / "all.cpp").write_text("".join(f'#include "{part}"\n' for part in parts))
-        speed = "-O0" if vpi else "-O2"
+        speed = "-O0" if vpi else "-O1"  # -O2 takes twice as long, and runs no faster
         compile_ = [_compiler(), *_FLAGS, speed, "-Icpp", "all.cpp", *map(str, runtime), "-pthread"]
         _run([*compile_, *link_flags, "-o", top], folder)
         shutil.rmtree(folder / "cpp")

@@ -36,7 +36,11 @@ class Harness:
         here = Path(__file__)
         verilog = to_verilog(core) + here.with_suffix(".v").read_text()
         path = compile_design(
-            verilog, here.with_suffix(".cpp"), top="harness", link_flags=["-shared"]
+            verilog,
+            here.with_suffix(".cpp"),
+            top="harness",
+            verilator_flags=["-fno-table"],  # its look-up tables are slower than the logic
+            link_flags=["-shared"],
         )
         self._library = library = ctypes.CDLL(str(path))
         library.harness_open.restype = ctypes.c_void_p

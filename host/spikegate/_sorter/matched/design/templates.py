@@ -18,6 +18,8 @@ from spikegate_golden.sorter.matched.settings import ChannelSettings, MatchedSiz
 _ONE = 1 << widths.TEMPLATE_FRACTION_BITS
 _CLEAR_SIGMA = 5.5
 _LEAST_PHASE_LOSS = 3.0
+# Copies of a template any closer together label no better, and slow both engines.
+_FINEST_PHASES_HZ = 30e3
 # Below this, a step of the converter on a flat channel would count as a spike.
 _LEAST_CLEAR_COUNTS = 24
 
@@ -31,7 +33,7 @@ def channel_settings(
     fits = without_ghosts(parted_by_height(trace, fits), size, timing)
     templates = [
         _template(trace, fit, size, phase, phases)
-        for fit, phases in zip(fits, _share_slots(fits, size.units), strict=True)
+        for fit, phases in zip(fits, _share_slots(fits, size.units, trace.rate_hz), strict=True)
         for phase in range(phases)
     ]
     clear = max(_CLEAR_SIGMA * trace.noise_counts, _LEAST_CLEAR_COUNTS)
@@ -65,13 +67,13 @@ def _phase_loss(fit: Fit, phases: int) -> float:
     return max(0.0, fit.strength**2 - float(off.mean()) ** 2)
 
 
-def _share_slots(fits: list[Fit], slots: int) -> list[int]:
+def _share_slots(fits: list[Fit], slots: int, rate_hz: float) -> list[int]:
     """Spare slots go to the units whose samples depend most on where they fall between frames."""
-    phases = [1] * len(fits)
+    phases, most = [1] * len(fits), max(2, math.ceil(_FINEST_PHASES_HZ / rate_hz))
     while fits and sum(phases) < slots:
         # Each loss counts against the noise, and against how much a large spike varies anyway.
         losses = [
-            _phase_loss(fit, n) / (1 + 0.005 * fit.strength**2)
+            _phase_loss(fit, n) / (1 + 0.005 * fit.strength**2) if n < most else 0
             for fit, n in zip(fits, phases, strict=True)
         ]
         if max(losses) < _LEAST_PHASE_LOSS:
