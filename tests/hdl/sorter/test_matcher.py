@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from spikegate._sorter.matched.design.fits import deadline_frames
 from spikegate._sorter.matched.method import learn
 from spikegate_golden.errors import InputError
 from spikegate_golden.link.wire import LABEL
@@ -53,12 +54,22 @@ def test_too_few_cycles_are_refused():
         Plan.within(BOARD, 128, 12)
 
 
-def test_32_channels_firing_together_are_labelled_within_a_millisecond(tmp_path):
-    rate_hz, channels, peak_frames = 30_000, 32, [20.3, 95.6]
+@pytest.mark.parametrize(
+    ("channels", "cycles", "frames_late"),
+    [
+        (32, 50, 0),
+        # Four RHD2132 give a frame once its last word has left their two-word pipeline.
+        pytest.param(128, 13, 34 / 32, marks=pytest.mark.slow),
+    ],
+)
+def test_channels_firing_together_are_labelled_within_a_millisecond(
+    channels, cycles, frames_late, tmp_path
+):
+    rate_hz, peak_frames = 30_000, [20.3, 95.6]
     counts = counts_of(made([SHARP, BROAD], rate_hz=rate_hz, seconds=4, noise=0.05)[0], rate_hz)
     one = learn(counts, units=4)
     # The worst case: every template holds for as long as the learner would ever let it.
-    deadline = round(16 * (rate_hz / 1000 - 1.5))
+    deadline = round(16 * deadline_frames(rate_hz))
     slowest = tuple(
         replace(t, hold=t.hold + (more := (deadline + t.offset) // 16), offset=t.offset - 16 * more)
         for t in one.matched.each_channel[0].templates
@@ -77,7 +88,7 @@ def test_32_channels_firing_together_are_labelled_within_a_millisecond(tmp_path)
     assert len(events) == 2 * channels and LABEL.unpack(events["body"])["unit"].all()
 
     size = SorterSize(channels, BOARD)
-    pipeline = SorterPipeline(size, 50 * channels)
+    pipeline = SorterPipeline(size, cycles * channels)
     case = {"samples": samples, "events": events, "writes": settings.register_writes(size)}
     np.savez(tmp_path / "case.npz", peak_frames=peak_frames, **case)
     run_bench(
@@ -87,4 +98,5 @@ def test_32_channels_firing_together_are_labelled_within_a_millisecond(tmp_path)
         case=str(tmp_path / "case.npz"),
         cycles_per_frame=pipeline.cycles_per_frame,
         rate_hz=rate_hz,
+        frames_late=frames_late,
     )

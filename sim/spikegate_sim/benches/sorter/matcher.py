@@ -123,7 +123,8 @@ async def equals_golden(dut: Any) -> None:
 @cocotb.test()
 async def labels_in_time(dut: Any) -> None:
     """On the whole pipeline, whose output is the event FIFO's input. Every channel's sample comes
-    in the same cycle, and the clock is the slowest that keeps up."""
+    in the same cycle, `frames_late` after it was taken, and the clock is the slowest that keeps up.
+    """
     given, driver = parameters(), BlockDriver(dut)
     case, cycles_per_frame = np.load(given["case"]), given["cycles_per_frame"]
     frames, channels = case["samples"].shape
@@ -131,7 +132,7 @@ async def labels_in_time(dut: Any) -> None:
     offer_at = np.repeat(np.arange(frames) * cycles_per_frame, channels).tolist()
     traffic = await driver.run(sample_payloads(case["samples"]), offer_at=offer_at)
     assert traffic.given == event_payloads(case["events"])
-    peak_cycles = np.repeat(case["peak_frames"], channels) * cycles_per_frame
+    peak_cycles = np.repeat(case["peak_frames"] - given["frames_late"], channels) * cycles_per_frame
     latency_ms = (traffic.given_at - peak_cycles) / (cycles_per_frame * given["rate_hz"]) * 1e3
     dut._log.info("latency from %.3f to %.3f ms", latency_ms.min(), latency_ms.max())
     assert latency_ms.min() > 0 and latency_ms.max() <= 1.0

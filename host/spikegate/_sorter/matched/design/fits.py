@@ -14,6 +14,8 @@ from spikegate_golden.sorter.matched.widths import HOLD_BITS, SINCE_BITS
 _LATENCY_S = 1e-3
 # Of that, a frame is left for the converter and the pipeline, and half for a peak between frames.
 _SPARE_FRAMES = 1.5
+# Several converter chips give their frame all at once, and the last channel then waits its turn.
+_QUEUE_S = 35e-6
 _REFRACTORY_S = 1.5e-3
 _AFTER_PEAK_S = 0.45e-3
 # The core ends soon after the peak, so that a second spike close behind does not spoil the fit.
@@ -31,8 +33,8 @@ _LOG_ODDS = 6.0
 _SAFE_SIGMA = 4.8
 
 
-def _deadline_frames(rate_hz: float) -> float:
-    return _LATENCY_S * rate_hz - _SPARE_FRAMES
+def deadline_frames(rate_hz: float) -> float:
+    return (_LATENCY_S - _QUEUE_S) * rate_hz - _SPARE_FRAMES
 
 
 def choose_timing(rate_hz: float, corner_hz: float, size: MatchedSize) -> Timing:
@@ -44,7 +46,7 @@ def choose_timing(rate_hz: float, corner_hz: float, size: MatchedSize) -> Timing
 
     peak_age = min(frames(_AFTER_PEAK_S), round(0.6 * size.window))
     return Timing(
-        wait=int(_deadline_frames(rate_hz)),
+        wait=int(deadline_frames(rate_hz)),
         refractory=frames(_REFRACTORY_S),
         recovery=min(frames(_RINGING_CYCLES / corner_hz), (1 << SINCE_BITS) - 1),
         bar_half_life=power_of_two(0.6e-3),
@@ -111,7 +113,7 @@ def fit_cluster(trace: Trace, cluster: Cluster, size: MatchedSize, timing: Timin
     # Noise moves the best match of a smooth spike, and the deadline must allow for that too.
     jitter = min(2 / (np.linalg.norm(np.diff(cluster.shape)) + 1e-6), 0.1e-3 * trace.rate_hz)
     shortest_hold = trace.frames(_SHORTEST_HOLD_S)
-    latest = peak + _deadline_frames(trace.rate_hz) - jitter - shortest_hold
+    latest = peak + deadline_frames(trace.rate_hz) - jitter - shortest_hold
     # The window goes to the earliest place at which it, and its core, hold nearly all they can.
     options = latest - np.arange(0, trace.frames(2e-3), 0.25)
     power = cut(typical(cut(trace.white, some, span)), options - size.window + 1, size.window) ** 2
