@@ -110,7 +110,7 @@ def apply_profile(counts: Counts, profile: Profile, engine: str = "model") -> Re
     if (settings := profile._chip_settings()) is not None:
         capture = Spool.of_bytes(ENGINES[engine](counts, settings, profile._notes(settings)))
         result = result_of_capture(capture, recording.name, engine, profile)
-        result.counts = counts
+        result._counts = counts
         result.summary = replace(result.summary, spans_s=spans_s, duration_s=recording.duration_s)
     else:
         if engine != "model" or method.find is None:

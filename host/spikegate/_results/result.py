@@ -25,7 +25,7 @@ _READ_BYTES = 1 << 20
 class Result:
     """Spikes, with the `profile` that found them and a `summary` that has run.json's fields.
 
-    `markers` has the rows of markers.csv. Get one from `sort`, `velocity` or `load`.
+    `markers` has the rows of markers.csv. `sort`, `velocity` and `load_result` give one.
     """
 
     def __init__(
@@ -37,7 +37,7 @@ class Result:
         counts: Counts | None = None,
         capture: Spool | Path | None = None,
     ) -> None:
-        self._spikes, self._capture, self.counts = spikes, capture, counts
+        self._spikes, self._capture, self._counts = spikes, capture, counts
         self.profile = profile
         self.markers = np.empty(0, columns.MARKERS) if markers is None else markers
         sorter = summary.design == "sorter"

@@ -102,7 +102,7 @@ def test_phy_gets_the_traces_while_the_recording_is_there(tmp_path, caplog):
     result.save(tmp_path / "result")
     export(tmp_path / "result", "phy", "--out", phy := tmp_path / "elsewhere")
     copied = np.fromfile(phy / "recording.dat", "<i2").reshape(-1, 2)
-    np.testing.assert_array_equal(copied, result.counts.samples())
+    np.testing.assert_array_equal(copied, result._counts.samples())
     templates = np.load(phy / "templates.npy")[1:]
     assert templates.shape == (2, 60, 2) and not templates[:, :, 1].any()
     assert np.abs(templates[:, :, 0].argmin(axis=1) - 30).max() <= 1

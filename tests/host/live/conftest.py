@@ -24,5 +24,5 @@ def profile_file(offline, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def port(offline):
-    with serving(offline.counts, SorterSize(2)) as name:
+    with serving(offline._counts, SorterSize(2)) as name:
         yield name

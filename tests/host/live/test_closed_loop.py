@@ -30,7 +30,7 @@ def matched(samples):
 def board(matched):
     """The port, and the list that its pins' edges are added to."""
     edges = []
-    built = counts_and_size(matched.counts.recording, None, None, UNITS, "as-recorded")
+    built = counts_and_size(matched._counts.recording, None, None, UNITS, "as-recorded")
     with serving(*built, on_edge=edges.append) as name:
         yield name, edges
 

@@ -24,7 +24,7 @@ def test_as_many_channels_are_taken_at_once_as_the_link_carries():
 def test_the_samples_taken_are_the_converters(port, offline, baud):
     board = Board(port, baud)
     try:
-        assert np.array_equal(take_samples(board, 0.1).samples(), offline.counts.samples(0, 2400))
+        assert np.array_equal(take_samples(board, 0.1).samples(), offline._counts.samples(0, 2400))
     finally:
         board.port.close()
 
@@ -40,7 +40,7 @@ def test_samples_that_are_lost_on_the_way_are_made_up(port, offline):
     assert len(taken.segments) > 1 and taken.frames == 3600
     first = round(taken.segments[-1].start_s * 24_000)
     last = taken.samples(segment=-1)
-    assert np.array_equal(last, offline.counts.samples(first, first + len(last)))
+    assert np.array_equal(last, offline._counts.samples(first, first + len(last)))
 
 
 def test_zero_crossing_events_arrive_with_the_units_that_the_folder_has(port, offline, tmp_path):
@@ -48,7 +48,7 @@ def test_zero_crossing_events_arrive_with_the_units_that_the_folder_has(port, of
     assert result.profile.method == "zcf" and result.count > 60 and not result.summary.unsorted
     live = sorted((event.time_s, event.channel, event.unit) for event in events)
     assert live == result.spikes[["time_s", "channel", "unit"]].tolist()
-    again = spikegate.sort(offline.counts.recording, profile=tmp_path / "profile.json")
+    again = spikegate.sort(offline._counts.recording, profile=tmp_path / "profile.json")
     assert np.array_equal(before(again.spikes, 0.7), result.spikes)
 
 

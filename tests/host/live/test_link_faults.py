@@ -71,7 +71,7 @@ def test_a_board_that_ran_on_is_rejoined_with_exact_times(port, offline, fault):
 
 def test_a_board_that_was_reset_is_reloaded_and_the_gap_marked(port, offline, tmp_path):
     with (
-        serving(offline.counts, SorterSize(2)) as unloaded,
+        serving(offline._counts, SorterSize(2)) as unloaded,
         Cable(port) as cable,
         spikegate.record(cable.url, tmp_path, profile=offline.profile) as session,
     ):
@@ -92,7 +92,7 @@ def test_a_board_that_was_reset_is_reloaded_and_the_gap_marked(port, offline, tm
 
 def test_a_board_that_never_returns_still_ends_with_a_folder(offline, tmp_path):
     with ExitStack() as board:
-        port = board.enter_context(serving(offline.counts, SorterSize(2)))
+        port = board.enter_context(serving(offline._counts, SorterSize(2)))
         with spikegate.record(port, tmp_path, profile=offline.profile, seconds=3) as session:
             read_until(session, 0.3)
             board.close()
@@ -127,7 +127,7 @@ def busy():
 
 @pytest.fixture(scope="module")
 def slow_port(busy):
-    with serving(busy.counts, SorterSize(2), baud=SLOW_BAUD) as name:
+    with serving(busy._counts, SorterSize(2), baud=SLOW_BAUD) as name:
         yield name
 
 

@@ -33,7 +33,7 @@ def test_more_kinds_of_marker_than_inputs_are_refused():
 
 
 def test_a_profile_gives_its_scale(offline):
-    quieter = from_array(offline.counts.recording.samples(0, 24_000) / 8, 24_000)
+    quieter = from_array(offline._counts.recording.samples(0, 24_000) / 8, 24_000)
     own, _ = counts_and_size(quieter, None, None, 4, "as-recorded")
     reused, size = counts_and_size(quieter, None, offline.profile, 4, "as-recorded")
     assert reused.scale == offline.profile.scale != own.scale

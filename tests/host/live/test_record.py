@@ -51,7 +51,7 @@ def test_a_recording_that_is_stopped_at_once_still_has_a_folder(port, offline, t
 
 
 def test_a_second_recording_inherits_nothing(port, offline):
-    other = spikegate.sort(offline.counts.recording, method="zcf-fixed", threshold_sigma=2)
+    other = spikegate.sort(offline._counts.recording, method="zcf-fixed", threshold_sigma=2)
     _, first = record(port, profile=other.profile, seconds=0.4)
     _, second = record(port, profile=offline.profile, seconds=0.4)
     assert np.array_equal(first.spikes, before(other.spikes, 0.4))

@@ -28,7 +28,7 @@ def analysed(nerve):
 
 @pytest.fixture(scope="module")
 def built(analysed):
-    return counts_and_size(analysed.counts.recording, "velocity", None, 16, "as-recorded")
+    return counts_and_size(analysed._counts.recording, "velocity", None, 16, "as-recorded")
 
 
 @pytest.fixture(scope="module")

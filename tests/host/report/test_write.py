@@ -201,7 +201,7 @@ def test_drawn_thresholds_follow_the_noise_as_the_chips_do():
     samples[round(5.5 * RATE_HZ) :: 200] += 3
     result = analyse(from_array(samples, RATE_HZ), "zcf")
     result = Result(
-        Spool([result.spikes[-30:]]), result.profile, result.summary, None, result.counts
+        Spool([result.spikes[-30:]]), result.profile, result.summary, None, result._counts
     )
     levels = trace(figure(section(result, "Channel 0"), "ms of the"), "thresholds")["y"]
     assert np.nanmax(levels) == pytest.approx(4.5 * 0.2, rel=0.2)

@@ -88,7 +88,7 @@ def test_no_sample_later_than_a_millisecond_affects_an_event(three):
     gaps_s = np.diff(truth["time_s"])
     lone = truth[1:][gaps_s > 5e-3][:40]
     for peak_s in lone["time_s"]:
-        cut_short = result.counts.samples(0, int((peak_s + 1e-3) * RATE_HZ))
+        cut_short = result._counts.samples(0, int((peak_s + 1e-3) * RATE_HZ))
         events, _ = result.profile.settings.model().process(cut_short)
         assert events["time"][-1] > peak_s * RATE_HZ
 
@@ -155,11 +155,11 @@ def test_recording_without_spikes_has_no_units(kind, frames):
 
 
 def test_learning_keeps_within_the_slots_and_fits_the_default_build(three, caplog):
-    settings = learn(three[2].counts, units=2).matched
+    settings = learn(three[2]._counts, units=2).matched
     assert len(settings.register_writes(MatchedSize.for_rate(RATE_HZ, 2), 1))
     assert "more units than 2 slots" in caplog.text
     with pytest.raises(InputError, match="--units must be from 1 to 16"):
-        learn(three[2].counts, units=17)
+        learn(three[2]._counts, units=17)
 
 
 def sort_as_labelled(samples, labels):

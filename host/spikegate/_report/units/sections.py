@@ -36,7 +36,7 @@ def sections(result: Result) -> list[Section]:
     activity = gather_activity(result.chunks, spans_of(result.summary))
     titles = {number: f"Channel {number}" for number in activity.units} | channel_titles(result)
     channels: dict[int, tuple[ChannelView, list[plots.Figure]]]
-    if result.counts is None:
+    if result._counts is None:
         channels = {
             number: (ChannelView(measure_from_rows(activity.units.get(number, [])), activity), [])
             for number in titles
@@ -59,10 +59,10 @@ def sections(result: Result) -> list[Section]:
 def _with_samples(
     result: Result, activity: Activity
 ) -> dict[int, tuple[ChannelView, list[plots.Figure]]]:
-    assert result.counts is not None
+    assert result._counts is not None
     # Thresholds act on what the chip's own filter passes, so they are drawn against that.
     stage = getattr(result.profile.settings, "zero_crossing", None)
-    signal = FilteredSignal(result.counts, result.profile.settings.filter if stage else None)
+    signal = FilteredSignal(result._counts, result.profile.settings.filter if stage else None)
     channels = {}
     for column, (number, taken) in enumerate(
         take_excerpts(signal, result.chunks, activity).items()

@@ -34,10 +34,10 @@ def sections(result: Result) -> list[Section]:
     else:
         advice = "Check the spacing, the range of speeds and that the channels lie in order."
         parts = [Section("Velocities", f"No spike was found. {advice}")]
-    if result.counts is not None:
+    if result._counts is not None:
         settings = result.profile.settings
         geometry = Geometry(settings.positions_mm, settings.range_m_s)
-        parts += _signal(result.counts.recording, geometry, result.chunks, tally.busiest_s)
+        parts += _signal(result._counts.recording, geometry, result.chunks, tally.busiest_s)
     return parts
 
 

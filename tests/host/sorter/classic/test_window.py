@@ -125,7 +125,7 @@ def test_gateware_model_and_host_give_the_same_spikes(tmp_path):
     assert model.profile.settings.timing.spacing == 2 and model.spikes["unit"].max() == 3
     rtl = spikegate.sort(samples, 50_000, profile=model.profile, engine="rtl")
     assert rtl.spikes.tolist() == model.spikes.tolist()
-    host = np.concatenate(list(find(model.counts, model.profile.settings)))
+    host = np.concatenate(list(find(model._counts, model.profile.settings)))
     assert host.tolist() == model.spikes[: len(host)].tolist() and len(host) > model.count - 3
     model.save(tmp_path)
     assert "Confusion matrix" in (tmp_path / "report.html").read_text()

@@ -25,7 +25,7 @@ _MOST_POINTS = 1500
 
 
 def sections(result: Result) -> list[Section]:
-    settings, counts = result.profile.settings, result.counts
+    settings, counts = result.profile.settings, result._counts
     has_plane = counts is not None and result.profile.method in ("pca", "pcb")
     pieces = counts.excerpts(_PLANE_S / math.sqrt(counts.channels)) if counts and has_plane else []
 
