@@ -80,6 +80,15 @@ def test_score_covers_the_channels_that_were_sorted(sorted_folder, caplog):
     assert json.loads(run(*arguments, "--json", "--window-ms", 0.001))["accuracy"] < 0.2
 
 
+def test_score_covers_the_time_that_was_recorded(sorted_folder, tmp_path, caplog):
+    (tmp_path / "t.csv").write_text(
+        (sorted_folder / "made.truth.csv").read_text() + "3.5,1,1\n" * 100
+    )
+    score = json.loads(run("score", sorted_folder / "out", tmp_path / "t.csv", "--json"))
+    assert score["accuracy"] > 0.9
+    assert "100 spikes outside the time recorded" in caplog.text
+
+
 def test_a_table_without_channels_serves_a_result_of_one(sorted_folder, tmp_path):
     spikes = np.genfromtxt(sorted_folder / "out" / "spikes.csv", delimiter=",", names=True)
     (tmp_path / "t.csv").write_text("time_s\n" + "\n".join(map(str, spikes["time_s"])))
@@ -91,6 +100,7 @@ def test_a_table_without_channels_serves_a_result_of_one(sorted_folder, tmp_path
     [
         ("time_s,velocity_m_s\n0.5,20\n", "other instrument"),
         ("time_s,channel,unit\n0.5,9,1\n", "none of the channels"),
+        ("time_s,channel,unit\n500,1,1\n", "none of its times"),
     ],
 )
 def test_score_refuses_the_wrong_truth(sorted_folder, tmp_path, table, cause):

@@ -27,6 +27,7 @@ def run(
     from spikegate._read.tables import read_truth
     from spikegate._results.result import load_result
     from spikegate._truth import nerve_score, score_text, unit_score
+    from spikegate._truth.watched import truth_within
 
     if window_ms is not None:
         require_range("--window-ms", window_ms, 0.001, 100)
@@ -38,6 +39,7 @@ def run(
             f"{truth_file}: is the truth for the other instrument; "
             f"{folder} needs a table of time_s and {wanted}"
         )
+    truth = truth_within(truth, result.summary.spans_s, str(truth_file))
     if wanted == "velocity_m_s":
         window_ms = window_ms or 1000 * nerve_score.WINDOW_S
         nerve = nerve_score.score_velocities(truth, spikes, window_ms / 1000, class_width_m_s)
