@@ -1,4 +1,4 @@
-"""Installs the committed project as a user would, away from the checkout and its caches."""
+"""Installs the project as a user would, away from the checkout and its caches."""
 
 import json
 import os
@@ -40,7 +40,13 @@ class Environment:
 
 def test_from_a_git_url(tmp_path):
     user = Environment(tmp_path)
-    user.install(f"spikegate @ git+{ROOT.as_uri()}")
+    # A repository of its own, since the checkout may be shallow, uncommitted or none at all.
+    remote = tmp_path / "remote"
+    git = ["git", "-c", "user.name=test", "-c", "user.email=", "--git-dir", remote]
+    subprocess.run(["git", "init", "--quiet", "--bare", remote], check=True)
+    for step in (["add", "."], ["commit", "--quiet", "--no-gpg-sign", "--message", "All"]):
+        subprocess.run([*git, "--work-tree", ".", *step], cwd=ROOT, check=True)
+    user.install(f"git+{remote.as_uri()}")
     assert user.sorts_a_file()
 
 
