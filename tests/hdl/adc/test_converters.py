@@ -5,8 +5,6 @@ from spikegate_hdl.adc.converter import Pace
 from spikegate_hdl.adc.kinds import make_converter
 from spikegate_sim.bench import run_bench
 
-pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
-
 CONVERTS = "gives_what"
 # The name, channels, clock in MHz, rate, which of the bench's tests, and its other parameters.
 CASES = {
@@ -18,6 +16,7 @@ CASES = {
     "rhd2216": ("rhd2216", 16, 18, 30_000, f"{CONVERTS}|missing", {"cables_ns": [0]}),
     "rhd2132": ("rhd2132", 32, 50, 30_000, CONVERTS, {"cables_ns": [137]}),
     "rhd2132-part-of-one": ("rhd2132", 5, 50, None, f"{CONVERTS}|another", {"cables_ns": [9]}),
+    "rhd2132-fastest": ("rhd2132", 4, 60, None, CONVERTS, {"cables_ns": [60]}),
     "rhd2132-four": ("rhd2132", 120, 60, 30_000, CONVERTS, {"cables_ns": [0, 41, 83, 120]}),
 }
 
