@@ -18,10 +18,12 @@ def run_peer(sorter: str, polarity: str, source: str, out: str) -> None:
     from spikeinterface.sorters import run_sorter
 
     samples, rate_hz = soundfile.read(source, dtype="float32", always_2d=True)
+    if polarity == "pos":  # by negation, since tridesclous2 stops when asked for positive peaks
+        samples, polarity = -samples, "neg"
     recording = NumpyRecording(samples, rate_hz)
     recording.set_dummy_probe_from_locations(np.zeros((1, 2)))
     if sorter == "mountainsort5":
-        options = {"detect_sign": {"neg": -1, "pos": 1, "both": 0}[polarity]}
+        options = {"detect_sign": {"neg": -1, "both": 0}[polarity]}
     else:
         options = {"peak_sign": polarity}
     with tempfile.TemporaryDirectory() as scratch:
