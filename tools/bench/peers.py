@@ -14,20 +14,21 @@ POLARITIES = ("neg", "pos", "both")
 
 
 def run_peer(sorter: str, polarity: str, source: str, out: str) -> None:
-    from spikeinterface.core import NumpyRecording
+    from spikeinterface.core import read_binary, set_global_job_kwargs
     from spikeinterface.sorters import run_sorter
 
     samples, rate_hz = soundfile.read(source, dtype="float32", always_2d=True)
     if polarity == "pos":  # by negation, since tridesclous2 stops when asked for positive peaks
         samples, polarity = -samples, "neg"
-    recording = NumpyRecording(samples, rate_hz)
-    recording.set_dummy_probe_from_locations(np.zeros((1, 2)))
+    set_global_job_kwargs(n_jobs=-1, chunk_duration="30s", progress_bar=False)
     if sorter == "mountainsort5":
         options = {"detect_sign": {"neg": -1, "both": 0}[polarity]}
     else:
         options = {"peak_sign": polarity}
     with tempfile.TemporaryDirectory() as scratch:
-        recording = recording.save(folder=f"{scratch}/recording")
+        samples.tofile(f"{scratch}/samples.bin")
+        recording = read_binary(f"{scratch}/samples.bin", rate_hz, "float32", num_channels=1)
+        recording.set_dummy_probe_from_locations(np.zeros((1, 2)))
         found = run_sorter(sorter, recording, f"{scratch}/sorted", **options).to_spike_vector()
     columns = [found["sample_index"] / rate_hz, found["segment_index"], found["unit_index"] + 1]
     np.save(out, np.rec.fromarrays(columns, names="time_s,channel,unit"))
@@ -61,10 +62,10 @@ def tables() -> str:
     method = (
         "Ten minutes of one simulated channel at 24 kS/s: three units of mixed sign, noise 0.1. "
         "Times are of the whole process, and spikegate's includes learning and the report. The "
-        f"peers run through SpikeInterface {version('spikeinterface')} with their defaults, and "
-        "each is given the best of its three polarities. They were designed for many-channel "
-        f"probes, where position separates the units, so one channel does not show them at their "
-        f"best. Machine: {machine()}."
+        f"peers run through SpikeInterface {version('spikeinterface')} on every core, in chunks "
+        "of 30 s and otherwise with their defaults, and each is given the best of its three "
+        "polarities. They were designed for many-channel probes, where position separates the "
+        f"units, so one channel does not show them at their best. Machine: {machine()}."
     )
     return section(method, ["Sorter", "Polarity", "Accuracy", "Seconds"], rows)
 

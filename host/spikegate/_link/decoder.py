@@ -110,7 +110,7 @@ class Decoder:
     def _take(self, packets: np.ndarray) -> list[Batch]:
         is_reply = packets["kind"] == Kind.REPLY
         self.replies += list(packets[is_reply])
-        packets, batches = packets[~is_reply], []
+        packets, batches = packets.compress(~is_reply), []
         clocks = np.flatnonzero(packets["kind"] == Kind.CLOCK)
         for piece in np.split(packets, clocks):
             if len(piece) and piece["kind"][0] == Kind.CLOCK:
@@ -173,14 +173,15 @@ class Decoder:
         return held
 
     def _give(self, packets: np.ndarray, near_frame: int) -> list[Batch]:
-        run, packets = self.runs[-1], packets[packets["kind"] != Kind.STATUS]
+        run, packets = self.runs[-1], packets.compress(packets["kind"] != Kind.STATUS)
         if len(packets):
             packets["time"] = near_frame + time_step(packets["time"], near_frame)
             run._waiting.append(packets)
         if run.identity is None or run.notes is None or not run._waiting:
             return []
         ready, run._waiting = np.concatenate(run._waiting), []
-        ready = ready[(ready["channel"] < run.identity.channels) | (ready["kind"] == Kind.MARKER)]
+        known = (ready["channel"] < run.identity.channels) | (ready["kind"] == Kind.MARKER)
+        ready = ready.compress(known)
         self.events_given += _count_events(ready)
         return [Batch(run.identity, run.notes, ready)]
 

@@ -70,7 +70,7 @@ class Framer:
         self.damaged_bytes += keep_from - used
         self._skipped += keep_from - used
         self._bytes = data[keep_from:]
-        return packets[trusted]
+        return packets.compress(trusted)
 
     def _missing(self, packet: np.void) -> int | None:
         """How many packets are missing before this one, if its time is near the last one's."""
@@ -99,5 +99,5 @@ def _candidates(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     parsed = wire.parse(rows)
     good = (wire.crc16(rows[:, 1:]) == 0) & (parsed["body"] < _BODY_LIMITS[parsed["kind"]])
     packets = np.zeros(np.count_nonzero(good), FRAMED)
-    packets[list(wire.PACKET.names or ())] = parsed[good]
+    packets[list(wire.PACKET.names or ())] = parsed.compress(good)
     return starts[good], packets

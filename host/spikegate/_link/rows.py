@@ -33,7 +33,7 @@ def _time_s(batch: Batch, frames: np.ndarray) -> np.ndarray:
 def spike_rows(batch: Batch) -> np.ndarray:
     """In the order they were sent. Zero-crossing rows have unit 0 until they are clustered."""
     kind, dtype = spike_kind(batch.notes.method)
-    packets = batch.packets[batch.packets["kind"] == kind]
+    packets = batch.packets.compress(batch.packets["kind"] == kind)
     fields = wire.BODIES[kind].unpack(packets["body"])
     frames = packets["time"] + fields.get("offset", 0) / wire.OFFSET_STEPS_PER_FRAME
     fields["time_s"] = _time_s(batch, frames - batch.notes.delay_frames)
@@ -44,7 +44,7 @@ def spike_rows(batch: Batch) -> np.ndarray:
     rows = np.zeros(len(packets), dtype)
     for name in fields.keys() & set(dtype.names or ()):
         rows[name] = fields[name]
-    return rows[rows["time_s"] < batch.notes.end_s]
+    return rows.compress(rows["time_s"] < batch.notes.end_s)
 
 
 def marker_rows(batch: Batch) -> np.ndarray:

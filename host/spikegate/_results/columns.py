@@ -27,8 +27,11 @@ _CHUNK_ROWS = 1 << 15
 
 
 def in_order(rows: np.ndarray) -> np.ndarray:
-    keys = [name for name in ("unit", "channel", "time_s") if name in (rows.dtype.names or ())]
-    return rows[np.lexsort([rows[name] for name in keys])]
+    """By time, channel and unit. One complex key sorts far quicker than three real ones."""
+    key = rows["time_s"].astype(complex)
+    if "unit" in (rows.dtype.names or ()):
+        key.imag = rows["channel"].astype(np.int64) << 32 | rows["unit"]
+    return rows.take(np.argsort(key, kind="stable"))
 
 
 def write_csv(path: Path, dtype: np.dtype, chunks: Iterable[np.ndarray]) -> None:

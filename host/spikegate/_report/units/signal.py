@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from spikegate._read.scale import Counts, Scale
 from spikegate_golden.sorter.filter import Filter, FilterSettings
@@ -32,7 +31,9 @@ class FilteredSignal:
         self._counts, self._band_pass, self._two_way = counts, band_pass, chip_filter is None
         self._delay_frames = chip_filter.delay_frames if chip_filter else 0.0
         self.rate_hz, self.recording = counts.rate_hz, counts.recording
-        peak_gain = np.abs(signal.freqz(*band_pass.transfer_function(), worN=128)[1]).max()
+        # Not scipy.signal's freqz: importing that would add a fifth to the time of a `decode`.
+        top, bottom = (np.fft.rfft(terms, 256)[:-1] for terms in band_pass.transfer_function())
+        peak_gain = np.abs(top / bottom).max()
         self.unit_per_count = 1 / (peak_gain ** (1 + self._two_way) * np.array(counts.scale.gains))
         self._starts_s = np.array([segment.start_s for segment in self.recording.segments])
 
