@@ -57,6 +57,12 @@ def test_the_icebreaker_is_routed_and_its_netlist_sends_the_golden_bytes(tmp_pat
     pin_to_pin(design, plan.top(plan.fit()[0]), plan, tmp_path)
 
 
+def test_the_demo_fits_a_bare_icebreaker(tmp_path):
+    summary = build(tmp_path, "icebreaker", "--adc", "demo")
+    assert summary["fmax_hz"] >= summary["clock_hz"]
+    assert ICE40_PREAMBLE in (tmp_path / summary["bitstream"]).read_bytes()[:256]
+
+
 @pytest.mark.timeout(1800)
 def test_the_ulx3s_is_routed_at_50_mhz(tmp_path):
     summary = build(tmp_path, "ulx3s")

@@ -17,8 +17,10 @@ _SPRAM_BITS = 4 * 16 * 16384
 _SYNTH = "synth_ice40 -device u -dsp -top top"
 _FOR_AREA = "strash;dc2;dch,-f;if,-a;mfs2;strash;dch,-f;if,-a;mfs2;lutpack,-S,1"
 # The usual script, but with the templates in SPRAM and the LUTs mapped for area, not for speed.
+# Yosys would keep the state of a few channels in flip-flops, and logic cells run out first.
 _SYNTHESIS = f"""\
 {_SYNTH} -run :map_ram
+setattr -set ram_style "block" a:no_rw_check r:WIDTH>=12 %i
 setattr -set ram_style "huge" a:{TABLE_ATTRIBUTE}
 setparam -set INIT 1'bx a:{TABLE_ATTRIBUTE}
 {_SYNTH} -run map_ram:map_luts

@@ -72,7 +72,10 @@ class Demo(Converter):
 
         shapes = np.pad(signal.shapes // golden.SHAPE_STEP, ((1, 0), (0, 0)))
         m.submodules.shapes = rom = Memory(
-            shape=signed(8), depth=shapes.size, init=shapes.ravel().tolist()
+            shape=signed(8),
+            depth=shapes.size,
+            init=shapes.ravel().tolist(),
+            attrs={"ram_style": "block"},  # a small part has no logic to spare for it
         )
         read, age_bits = rom.read_port(), exact_log2(shapes.shape[1])
         age, firing = Signal.like(frame), Signal.like(unit)

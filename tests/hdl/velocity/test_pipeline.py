@@ -1,4 +1,3 @@
-# amaranth: UnusedElaboratable=no
 from dataclasses import replace
 
 import msgspec
