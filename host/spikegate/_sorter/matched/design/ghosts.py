@@ -13,6 +13,8 @@ from spikegate_golden.sorter.matched.widths import CORE_RANGE_BITS
 _TALL = 1.15
 # No ghost raises a unit's lowest amplitude beyond this share of its mean.
 _HIGHEST_FLOOR = 0.7
+# A spike ends within this many widths of its main lobe.
+_LONGEST_WIDTHS = 8
 
 
 def without_ghosts(fits: list[Fit], size: MatchedSize, timing: Timing) -> list[Fit]:
@@ -56,7 +58,17 @@ def _end(spike: Fit, lull: int) -> int:
     sizes = np.abs(spike.white[spike.origin :])
     loudest = np.lib.stride_tricks.sliding_window_view(sizes, lull).max(axis=1)
     still = np.flatnonzero(loudest < max(0.7, 0.02 * np.abs(spike.white).max()))
-    return spike.origin + int(still[0]) + lull if len(still) else len(spike.white)
+    end = spike.origin + int(still[0]) + lull if len(still) else len(spike.white)
+    # In bursts that keep time, the mean never dies down. But a narrow spike has no late lobes.
+    return min(end, spike.origin + max(lull, round(_LONGEST_WIDTHS * _width_frames(spike))))
+
+
+def _width_frames(spike: Fit) -> int:
+    """Of the main lobe, at half its height."""
+    peak = round(spike.origin - spike.peak_age)
+    under = np.flatnonzero(spike.filtered * spike.filtered[peak] < spike.filtered[peak] ** 2 / 2)
+    before, after = under[under < peak], under[under > peak]
+    return int(after.min(initial=len(spike.filtered)) - before.max(initial=-1)) - 1
 
 
 def _ghosts(fit: Fit, windows: np.ndarray, timing: Timing) -> np.ndarray:
