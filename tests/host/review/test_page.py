@@ -1,7 +1,6 @@
 """The review as a user does it: the command, and a browser."""
 
 import signal
-import subprocess
 
 import numpy as np
 import pytest
@@ -11,9 +10,9 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 import spikegate
 from spikegate._truth.unit_score import score_units
 from spikegate._truth.units import simulate_units
-from support import SPIKEGATE
 from support.browser import browser, open_page, script_errors  # noqa: F401
 from support.four_units import SHAPES
+from support.live import launched
 
 
 @pytest.fixture
@@ -24,12 +23,9 @@ def served(tmp_path):
     spikegate.sort(tmp_path / "made.npy", 24_000, method="rms").save(tmp_path / "sorted")
     rows = [f"{time_s:.7f},0,{min(unit, 3)},0\n" for time_s, _, unit in truth.tolist()]
     (tmp_path / "sorted/spikes.csv").write_text("".join(["time_s,channel,unit,height\n", *rows]))
-    command = [*SPIKEGATE, "review", tmp_path / "sorted"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as review:
-        try:
-            yield review.stdout.readline().strip(), truth
-        finally:
-            review.send_signal(signal.SIGINT)
+    with launched("review", tmp_path / "sorted", stderr=None) as review:
+        yield review.stdout.readline().strip(), truth
+        review.send_signal(signal.SIGINT)
         assert review.wait(30) == 0
 
 

@@ -1,4 +1,5 @@
 import shutil
+import signal
 
 import msgspec
 import numpy as np
@@ -11,6 +12,7 @@ from spikegate._truth.unit_score import score_units
 from spikegate._truth.units import simulate_units
 from spikegate_golden.errors import InputError
 from support.four_units import SHAPES
+from support.live import launched
 
 
 @pytest.fixture(scope="module")
@@ -120,3 +122,16 @@ def test_a_zero_crossing_result_whose_recording_has_moved(made, tmp_path):
     saved = spikegate.load_result(tmp_path / "zcf-reviewed")
     assert saved.profile.method == "matched" and saved.spikes["height"].all()
     assert saved.count == spikegate.load_result(tmp_path / "zcf").count
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+def test_a_review_started_in_the_background_ends_cleanly_on_a_signal(made, ending):
+    # A script's background jobs start with SIGINT ignored.
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        with launched("review", made[0] / "sorted") as review:
+            assert review.stdout.readline().startswith("http://127.0.0.1:")
+            review.send_signal(ending)
+            assert review.wait(30) == 0
+    finally:
+        signal.signal(signal.SIGINT, before)

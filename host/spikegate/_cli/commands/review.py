@@ -1,3 +1,4 @@
+import signal
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -5,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from spikegate._cli.signals import on_ending_signals
 from spikegate._progress import log
 
 
@@ -38,6 +40,7 @@ def run(
     review = Review(folder, recording, out, units)
     review.sorting(0)
     with PageServer(routes(review), port) as server, suppress(KeyboardInterrupt):
+        on_ending_signals(signal.default_int_handler)
         print(server.url, flush=True)
         log.info("Open that address to review. Ctrl-C ends it.")
         if browser and sys.stdout.isatty():
